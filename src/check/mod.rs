@@ -1,0 +1,1 @@
+//! Picks the engine and the method for each property.

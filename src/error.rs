@@ -1,0 +1,103 @@
+//! The one error type: what went wrong, where, and what to do.
+
+use std::fmt;
+
+use crate::source::Span;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A file, formula or option is malformed.
+    Input,
+    /// The model did something illegal in a state that was reached.
+    Model,
+    /// The request is well formed, but Wald cannot answer it this way.
+    Unsupported,
+    /// A limit on time, steps or memory was reached before there was any answer.
+    Limit,
+    /// The caller asked to stop before there was any answer.
+    Interrupted,
+}
+
+/// Boxed, so that a `Result` on a hot path stays two words wide.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    span: Option<Span>,
+    help: Option<String>,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { kind, message: message.into(), span: None, help: None }))
+    }
+
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    pub(crate) fn model(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Model, message)
+    }
+
+    pub(crate) fn unsupported(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Unsupported, message)
+    }
+
+    /// Gives the error a position, unless it has a more precise one already.
+    pub(crate) fn at(mut self, span: &Span) -> Self {
+        self.0.span.get_or_insert_with(|| span.clone());
+        self
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// What went wrong, without the position or the remedy.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.0.span {
+            Some(span) => {
+                write!(f, "{span}: {}", self.0.message)?;
+                excerpt(f, span)?;
+            }
+            None => f.write_str(&self.0.message)?,
+        }
+        self.0.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// The source line with a mark under the span. Generated lines can be megabytes long, so it is cut to a window.
+fn excerpt(f: &mut fmt::Formatter, span: &Span) -> fmt::Result {
+    const BEFORE: usize = 80;
+    const WIDTH: usize = 160;
+    let column = span.column() - 1;
+    let skipped = column.saturating_sub(BEFORE);
+    let visible = |c: char| if c.is_control() { ' ' } else { c };
+    let shown: String = span.line_text().chars().skip(skipped).take(WIDTH).map(visible).collect();
+    let indent = column - skipped;
+    let room = shown.chars().count().saturating_sub(indent);
+    let marks = span.text().chars().take(room).count().max(1);
+    let line = span.line().to_string();
+    write!(f, "\n  {line} | {shown}")?;
+    write!(f, "\n  {} | {}{}", " ".repeat(line.len()), " ".repeat(indent), "^".repeat(marks))
+}

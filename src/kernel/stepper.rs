@@ -1,0 +1,95 @@
+//! What every way of running a path offers to those who watch it.
+
+use super::Stream;
+use crate::error::Result;
+use crate::model::{Expr, RewardId};
+use crate::source::Span;
+
+/// What a stepper keeps track of, besides the state.
+#[derive(Clone, Debug, Default)]
+pub struct Watch {
+    /// Conditions without clocks or operators, each with the position to blame if it cannot be evaluated.
+    pub atoms: Vec<(Expr, Span)>,
+    /// Reward structures to accumulate.
+    pub rewards: Vec<RewardId>,
+}
+
+/// The built-in ways to resolve the race in a `pta`. In an `mdp` they are all uniform.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Adversary {
+    Uniform,
+    Asap,
+    Alap,
+}
+
+/// The moments at which a `pta` can move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimeGrid {
+    Dense,
+    Digital,
+}
+
+impl TimeGrid {
+    /// A power of ten, so that decimal bounds lie on the grid.
+    pub fn ticks_per_unit(self) -> i64 {
+        match self {
+            Self::Dense => 1_000_000,
+            Self::Digital => 1,
+        }
+    }
+}
+
+/// How far [`Stepper::advance`] may go, counted from the start of the path.
+#[derive(Clone, Copy, Debug)]
+pub struct Limit {
+    pub steps: u64,
+    /// In the unit of [`Stepper::time`], and possibly infinite. Untimed models ignore it.
+    pub horizon: f64,
+}
+
+/// Why [`Stepper::advance`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// The last transition changed an atom.
+    Changed,
+    /// The path has as many steps as the limit allows.
+    Steps,
+    /// Every transition up to and at the horizon has fired, and the time is now the horizon.
+    Horizon,
+    /// The path stays in this state for ever and earns only its state rewards. No time has passed since the last
+    /// transition or horizon. Where only idle transitions are left, a stepper may say this or go on taking them.
+    Stuck { deadlock: bool },
+}
+
+/// One path at a time through a model. A path is a function of its start and its stream alone:
+/// it does not depend on what is watched, nor on where [`Self::advance`] is made to stop.
+pub trait Stepper: Send {
+    /// Begins a path in the initial state.
+    fn restart(&mut self, stream: Stream) -> Result<()>;
+
+    /// Begins a path, at step and time zero, in a state that [`Self::state`] gave.
+    fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()>;
+
+    /// Fires transitions until there is a reason to stop. `Changed` goes before `Steps`.
+    fn advance(&mut self, limit: Limit) -> Result<Stop>;
+
+    /// Copies the current state out. A clock's slot is counted from now: it is minus the clock's value in ticks.
+    fn state(&self, into: &mut Vec<i64>);
+
+    /// Transitions fired.
+    fn steps(&self) -> u64;
+
+    /// Steps in a `dtmc` or `mdp`, time in a `ctmc`, and ticks of the [`TimeGrid`] in a `pta`.
+    fn time(&self) -> f64;
+
+    /// The truth of each watched atom in the current state.
+    fn atoms(&self) -> &[bool];
+
+    /// What the watched reward structure with this index has earned up to [`Self::time`].
+    fn earned(&self, reward: usize) -> f64;
+
+    /// Warnings about the model that paths have met since the last call. A stepper gives each kind once.
+    fn take_warnings(&mut self) -> Vec<String> {
+        Vec::new()
+    }
+}

@@ -1,0 +1,133 @@
+//! PQCTL formulas, with every constant, label and named property resolved.
+
+mod path;
+
+pub use path::{Bound, Frequency, PathFormula, Share, Window};
+
+use crate::model::{Comparison, Expr, Node, Real, RewardId};
+use crate::source::Span;
+
+#[derive(Clone, Debug)]
+pub struct Property {
+    pub name: Option<String>,
+    /// As the user wrote it, on one line and without its name.
+    pub text: String,
+    pub formula: StateFormula,
+    pub span: Span,
+}
+
+/// An expression over variables and operators, where `Node::Operator(i)` stands for `operators[i]`.
+#[derive(Clone, Debug)]
+pub struct StateFormula {
+    pub expr: Expr,
+    pub operators: Vec<(Operator, Span)>,
+}
+
+impl StateFormula {
+    pub fn plain(expr: Expr) -> Self {
+        Self { expr, operators: Vec::new() }
+    }
+
+    /// The expression, if it has no operators.
+    pub fn as_plain(&self) -> Option<&Expr> {
+        self.operators.is_empty().then_some(&self.expr)
+    }
+
+    /// The operator, if the formula is nothing else.
+    pub fn as_operator(&self) -> Option<&(Operator, Span)> {
+        match *self.expr.node() {
+            Node::Operator(index) => self.operators.get(index as usize),
+            _ => None,
+        }
+    }
+
+    pub fn not(&self) -> Self {
+        Self { expr: self.expr.not(), operators: self.operators.clone() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Operator {
+    /// `P`, `R`, `T` or `S`.
+    Query(Query),
+    Filter(Filter),
+    /// The label `"deadlock"` of a `pta`. In other models it is a plain expression.
+    Deadlock,
+}
+
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub quantity: Quantity,
+    /// As written: `Pmin`, `Pmax`, or neither.
+    pub optimum: Option<Optimum>,
+    /// `None` for `=?`.
+    pub threshold: Option<Threshold>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Optimum {
+    Min,
+    Max,
+}
+
+/// The comparison is `<`, `<=`, `>=` or `>`: `P=1` and `P=0` are read as `P>=1` and `P<=0`.
+#[derive(Clone, Copy, Debug)]
+pub struct Threshold {
+    pub comparison: Comparison,
+    pub value: Real,
+}
+
+#[derive(Clone, Debug)]
+pub enum Quantity {
+    Probability(PathFormula),
+    Expectation(Measure, Accumulation),
+    /// `S`: the long-run share of steps or time in these states.
+    Steady(StateFormula),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Measure {
+    Reward(RewardId),
+    /// `T`: time, or steps in an untimed model.
+    Time,
+}
+
+#[derive(Clone, Debug)]
+pub enum Accumulation {
+    /// `F goal`: infinite on a path that misses the goal.
+    Until(StateFormula),
+    /// `C<=t`.
+    Cumulative(Real),
+    /// `C`: over the whole path.
+    Total,
+    /// `I=t`.
+    Instant(Real),
+    /// `S`.
+    LongRun,
+}
+
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub kind: FilterKind,
+    pub formula: StateFormula,
+    /// The reachable states that count.
+    pub states: StateFormula,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FilterKind {
+    Min,
+    Max,
+    Count,
+    Sum,
+    Average,
+    First,
+    Range,
+    ForAll,
+    Exists,
+    State,
+    ArgMin,
+    ArgMax,
+    Print,
+    PrintAll,
+}

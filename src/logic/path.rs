@@ -1,0 +1,84 @@
+//! Path formulas.
+
+use num_rational::Rational64;
+
+use super::StateFormula;
+use crate::model::{Comparison, Real};
+
+/// `F`, `G`, `W` and `R` are written with `Until` and `Not`; `=>` with `Or` and `Not`.
+///
+/// Bounds are never negative, and are whole numbers where they count steps.
+#[derive(Clone, Debug)]
+pub enum PathFormula {
+    /// Holds in the first state.
+    Now(StateFormula),
+    /// There is a next transition, its delay lies in the window, and the state after it satisfies the formula.
+    Next(Window, StateFormula),
+    Until {
+        hold: StateFormula,
+        window: Window,
+        goal: StateFormula,
+    },
+    /// `Q{~q}<=k φ` and `freq(φ,k) ~ freq(ψ,k)`.
+    CompareShares {
+        left: Share,
+        comparison: Comparison,
+        right: Share,
+    },
+    /// `Q{~q} φ`.
+    LongRunShare {
+        frequency: Frequency,
+        of: StateFormula,
+    },
+    /// `φ U{~q}<=k ψ`, or without a limit `φ U{~q} ψ`.
+    FrequencyUntil {
+        hold: StateFormula,
+        frequency: Frequency,
+        limit: Option<Real>,
+        goal: StateFormula,
+    },
+    Not(Box<PathFormula>),
+    And(Vec<PathFormula>),
+    Or(Vec<PathFormula>),
+}
+
+/// One side of a comparison of shares.
+#[derive(Clone, Debug)]
+pub enum Share {
+    Number(Rational64),
+    /// The share of positions `0..=limit`, or of the time in `[0, limit]`, that satisfies the formula.
+    Of {
+        formula: StateFormula,
+        limit: Real,
+    },
+}
+
+/// `{~q}`. The comparison is never `!=`.
+#[derive(Clone, Copy, Debug)]
+pub struct Frequency {
+    pub comparison: Comparison,
+    pub share: Rational64,
+}
+
+/// The steps or times at which a goal counts. It may be empty, as `<0` is.
+#[derive(Clone, Copy, Debug)]
+pub struct Window {
+    pub from: Bound,
+    pub to: Option<Bound>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Bound {
+    pub value: Real,
+    pub strict: bool,
+}
+
+impl Window {
+    pub fn unbounded() -> Self {
+        Self { from: Bound { value: 0.0.into(), strict: false }, to: None }
+    }
+
+    pub fn starts_at_zero(&self) -> bool {
+        self.from.value.value == 0.0 && !self.from.strict
+    }
+}

@@ -1,0 +1,164 @@
+//! Constructors that keep expressions typed and flat, and that fold constants.
+//!
+//! Callers check types first. An operation whose constant value would be a fault stays unfolded,
+//! so that it is an error only if it is ever evaluated.
+
+use num_rational::Rational64;
+use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub};
+
+use super::{ClockConstraint, Comparison, Expr, Node, Op, Real, Type, Value, VarId};
+
+impl Expr {
+    pub fn bool(value: bool) -> Self {
+        Self::new(Node::Bool(value), Type::Bool)
+    }
+
+    pub fn int(value: i64) -> Self {
+        Self::new(Node::Int(value), Type::Int)
+    }
+
+    pub fn real(value: impl Into<Real>) -> Self {
+        Self::new(Node::Real(value.into()), Type::Real)
+    }
+
+    pub fn constant(value: Value) -> Self {
+        match value {
+            Value::Bool(b) => Self::bool(b),
+            Value::Int(n) => Self::int(n),
+            Value::Real(x) => Self::real(x),
+        }
+    }
+
+    pub fn var(variable: VarId, ty: Type) -> Self {
+        Self::new(Node::Var(variable), ty)
+    }
+
+    pub fn operator(index: u32, ty: Type) -> Self {
+        Self::new(Node::Operator(index), ty)
+    }
+
+    pub fn clock(constraint: ClockConstraint) -> Self {
+        Self::new(Node::Clock(Box::new(constraint)), Type::Bool)
+    }
+
+    pub fn all(operands: impl IntoIterator<Item = Expr>) -> Self {
+        connective(Op::And, operands)
+    }
+
+    pub fn any(operands: impl IntoIterator<Item = Expr>) -> Self {
+        connective(Op::Or, operands)
+    }
+
+    pub fn not(&self) -> Self {
+        match self.node() {
+            Node::Bool(b) => Self::bool(!b),
+            Node::Op(Op::Not, inner) => inner[0].clone(),
+            _ => Self::new(Node::Op(Op::Not, Box::new([self.clone()])), Type::Bool),
+        }
+    }
+
+    pub fn compare(left: Expr, comparison: Comparison, right: Expr) -> Self {
+        Self::op(Op::Compare(comparison), vec![left, right])
+    }
+
+    pub fn to_real(&self) -> Self {
+        match (self.as_real(), self.ty()) {
+            (_, Type::Real) => self.clone(),
+            (Some(constant), _) => Self::real(constant),
+            _ => Self::new(Node::Op(Op::ToReal, Box::new([self.clone()])), Type::Real),
+        }
+    }
+
+    /// Applies an operation, turning integers into reals where they meet one.
+    pub fn op(op: Op, mut operands: Vec<Expr>) -> Self {
+        let has_clock = operands.iter().any(Self::has_clock);
+        match op {
+            Op::Not => return operands[0].not(),
+            Op::And | Op::Or => return connective(op, operands),
+            Op::ToReal => return operands[0].to_real(),
+            Op::Floor | Op::Ceil | Op::Round if operands[0].ty() == Type::Int => return operands.remove(0),
+            Op::Add | Op::Mul | Op::Min | Op::Max if operands.len() == 1 => return operands.remove(0),
+            // Clock constraints stay under `Not`, `And` and `Or`, which is all that the timed engines take apart.
+            Op::Ite if has_clock => return cases(&operands[0], &operands[1], &operands[2]),
+            Op::Compare(comparison) if has_clock => {
+                let same = cases(&operands[0], &operands[1], &operands[1].not());
+                return if comparison == Comparison::Equal { same } else { same.not() };
+            }
+            _ => {}
+        }
+        let first_number = usize::from(op == Op::Ite);
+        if matches!(op, Op::Add | Op::Mul) {
+            keep_integer_prefix(op, &mut operands);
+        }
+        let numbers = &mut operands[first_number..];
+        if matches!(op, Op::Div | Op::Log) || numbers.iter().any(|e| e.ty() == Type::Real) {
+            numbers.iter_mut().for_each(|e| *e = e.to_real());
+        }
+        if let (Op::Ite, Some(condition)) = (op, operands[0].as_bool()) {
+            return operands.swap_remove(if condition { 1 } else { 2 });
+        }
+        let ty = match op {
+            Op::Compare(_) => Type::Bool,
+            Op::Floor | Op::Ceil | Op::Round => Type::Int,
+            _ => operands[first_number].ty(),
+        };
+        let constant = operands.iter().all(Self::is_constant);
+        let exact = constant.then(|| exact_value(op, &operands)).flatten();
+        let whole = Self::new(Node::Op(op, operands.into()), ty);
+        match constant.then(|| whole.eval(&[])) {
+            Some(Ok(Value::Real(value))) => Self::real(Real { value, exact }),
+            Some(Ok(value)) => Self::constant(value),
+            _ => whole,
+        }
+    }
+}
+
+/// In `i + j + 0.5` the first sum is one of integers, which can overflow and does not round.
+fn keep_integer_prefix(op: Op, operands: &mut Vec<Expr>) {
+    if let Some(first_real @ 2..) = operands.iter().position(|e| e.ty() == Type::Real) {
+        let prefix = Expr::op(op, operands.drain(..first_real).collect());
+        operands.insert(0, prefix);
+    }
+}
+
+fn cases(condition: &Expr, then: &Expr, otherwise: &Expr) -> Expr {
+    Expr::any([Expr::all([condition.clone(), then.clone()]), Expr::all([condition.not(), otherwise.clone()])])
+}
+
+fn connective(op: Op, operands: impl IntoIterator<Item = Expr>) -> Expr {
+    let deciding = op == Op::Or;
+    let mut kept = Vec::new();
+    for operand in operands {
+        match operand.node() {
+            Node::Bool(b) if *b == deciding => return operand,
+            Node::Bool(_) => {}
+            Node::Op(inner, parts) if *inner == op => kept.extend_from_slice(parts),
+            _ => kept.push(operand),
+        }
+    }
+    match kept.len() {
+        0 => Expr::bool(!deciding),
+        1 => kept.remove(0),
+        _ => Expr::new(Node::Op(op, kept.into()), Type::Bool),
+    }
+}
+
+/// The fraction that an operation on constants stands for, while it fits in 64 bits.
+fn exact_value(op: Op, operands: &[Expr]) -> Option<Rational64> {
+    let mut values = operands.iter().map(|e| e.as_real()?.exact);
+    let first = values.next()??;
+    match op {
+        Op::Neg => Rational64::ZERO.checked_sub(&first),
+        Op::Add => values.try_fold(first, |a, b| a.checked_add(&b?)),
+        Op::Mul => values.try_fold(first, |a, b| a.checked_mul(&b?)),
+        Op::Div => first.checked_div(&values.next()??),
+        Op::Min => values.try_fold(first, |a, b| Some(a.min(b?))),
+        Op::Max => values.try_fold(first, |a, b| Some(a.max(b?))),
+        Op::Pow => {
+            let exponent = values.next()?.filter(Rational64::is_integer)?.to_integer();
+            let power = num_traits::checked_pow(first, usize::try_from(exponent.unsigned_abs()).ok()?)?;
+            if exponent < 0 { Rational64::ONE.checked_div(&power) } else { Some(power) }
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,264 @@
+//! Typed expressions, and ways to look into them. `build` makes them and `eval` gives them meaning.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use super::{Real, Type, VarId};
+use crate::source::Span;
+
+/// An immutable expression. Cloning shares it; equality is structural.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Expr(Arc<Typed>);
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Typed {
+    node: Node,
+    ty: Type,
+    has_clock: bool,
+    size: u32,
+    depth: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    Bool(bool),
+    Int(i64),
+    Real(Real),
+    /// Never a clock.
+    Var(VarId),
+    /// In a formula only: the value of its operator with this index.
+    Operator(u32),
+    /// Only under `Not`, `And` and `Or`, in a guard or an invariant.
+    Clock(Box<ClockConstraint>),
+    /// The numeric operands of one operation have one type.
+    Op(Op, Box<[Expr]>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Not,
+    /// Two or more operands, evaluated from the left until one decides. Likewise `Or`.
+    And,
+    Or,
+    /// Condition, then, else. Only the chosen side is evaluated.
+    Ite,
+    Compare(Comparison),
+    Neg,
+    /// Two or more operands, taken from the left. Likewise `Mul`, `Min` and `Max`.
+    Add,
+    Mul,
+    Min,
+    Max,
+    /// Real division.
+    Div,
+    Mod,
+    Pow,
+    /// `log(x, base)`.
+    Log,
+    Floor,
+    Ceil,
+    /// Ties go up.
+    Round,
+    ToReal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Less,
+    AtMost,
+    Equal,
+    Unequal,
+    AtLeast,
+    Greater,
+}
+
+impl Comparison {
+    pub fn holds<T: PartialOrd>(self, left: T, right: T) -> bool {
+        match self {
+            Self::Less => left < right,
+            Self::AtMost => left <= right,
+            Self::Equal => left == right,
+            Self::Unequal => left != right,
+            Self::AtLeast => left >= right,
+            Self::Greater => left > right,
+        }
+    }
+
+    /// The comparison that holds exactly where this one does not.
+    pub fn negated(self) -> Self {
+        match self {
+            Self::Less => Self::AtLeast,
+            Self::AtMost => Self::Greater,
+            Self::Equal => Self::Unequal,
+            Self::Unequal => Self::Equal,
+            Self::AtLeast => Self::Less,
+            Self::Greater => Self::AtMost,
+        }
+    }
+
+    /// The same comparison with its sides swapped.
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::AtMost => Self::AtLeast,
+            Self::AtLeast => Self::AtMost,
+            Self::Greater => Self::Less,
+            symmetric => symmetric,
+        }
+    }
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Equal => "=",
+            Self::Unequal => "!=",
+            Self::AtLeast => ">=",
+            Self::Greater => ">",
+        }
+    }
+}
+
+/// `clock ~ bound`, or `clock - minus ~ bound`. The bound is an `Int` or a `Real` without clocks.
+#[derive(Clone, Debug)]
+pub struct ClockConstraint {
+    pub clock: VarId,
+    pub minus: Option<VarId>,
+    pub comparison: Comparison,
+    pub bound: Expr,
+    pub span: Span,
+}
+
+impl ClockConstraint {
+    /// Everything but the position, which takes no part in equality.
+    fn meaning(&self) -> (VarId, Option<VarId>, Comparison, &Expr) {
+        (self.clock, self.minus, self.comparison, &self.bound)
+    }
+}
+
+impl PartialEq for ClockConstraint {
+    fn eq(&self, other: &Self) -> bool {
+        self.meaning() == other.meaning()
+    }
+}
+
+impl Eq for ClockConstraint {}
+
+impl Hash for ClockConstraint {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.meaning().hash(state);
+    }
+}
+
+impl Node {
+    pub fn operands(&self) -> &[Expr] {
+        match self {
+            Self::Op(_, operands) => operands,
+            Self::Clock(constraint) => std::slice::from_ref(&constraint.bound),
+            _ => &[],
+        }
+    }
+}
+
+impl Expr {
+    pub(super) fn new(node: Node, ty: Type) -> Self {
+        let operands = node.operands();
+        let has_clock = matches!(node, Node::Clock(_)) || operands.iter().any(Self::has_clock);
+        let size = operands.iter().fold(1u32, |sum, e| sum.saturating_add(e.size()));
+        let depth = 1 + operands.iter().map(Self::depth).max().unwrap_or(0);
+        Self(Arc::new(Typed { node, ty, has_clock, size, depth }))
+    }
+
+    pub fn node(&self) -> &Node {
+        &self.0.node
+    }
+
+    pub fn ty(&self) -> Type {
+        self.0.ty
+    }
+
+    pub fn has_clock(&self) -> bool {
+        self.0.has_clock
+    }
+
+    /// The number of nodes, counting shared parts each time they are used.
+    pub fn size(&self) -> u32 {
+        self.0.size
+    }
+
+    pub fn depth(&self) -> u32 {
+        self.0.depth
+    }
+
+    pub fn is_constant(&self) -> bool {
+        matches!(self.node(), Node::Bool(_) | Node::Int(_) | Node::Real(_))
+    }
+
+    pub fn as_bool(&self) -> Option<bool> {
+        match *self.node() {
+            Node::Bool(b) => Some(b),
+            _ => None,
+        }
+    }
+
+    pub fn as_int(&self) -> Option<i64> {
+        match *self.node() {
+            Node::Int(n) => Some(n),
+            _ => None,
+        }
+    }
+
+    /// The value of a numeric constant of either type.
+    pub fn as_real(&self) -> Option<Real> {
+        match *self.node() {
+            Node::Int(n) => Some(Real { value: n as f64, exact: Some(n.into()) }),
+            Node::Real(x) => Some(x),
+            _ => None,
+        }
+    }
+
+    /// The operands of a conjunction; nothing for `true`; otherwise the expression itself.
+    pub fn conjuncts(&self) -> &[Expr] {
+        match self.node() {
+            Node::Op(Op::And, operands) => operands,
+            Node::Bool(true) => &[],
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// Visits every node, parents first.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        self.node().operands().iter().for_each(|e| e.walk(visit));
+    }
+
+    /// The variables and clocks that are read, in order and without repeats.
+    pub fn variables(&self) -> Vec<VarId> {
+        let mut found = Vec::new();
+        self.walk(&mut |e| match e.node() {
+            Node::Var(v) => found.push(*v),
+            Node::Clock(c) => found.extend(std::iter::once(c.clock).chain(c.minus)),
+            _ => {}
+        });
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    /// Replaces each part for which `replace` has an expression, outermost first, and folds what becomes constant.
+    pub fn substitute(&self, replace: &mut impl FnMut(&Expr) -> Option<Expr>) -> Expr {
+        if let Some(replacement) = replace(self) {
+            return replacement;
+        }
+        let old = self.node().operands();
+        let new: Vec<Expr> = old.iter().map(|e| e.substitute(replace)).collect();
+        if old.iter().zip(&new).all(|(a, b)| Arc::ptr_eq(&a.0, &b.0)) {
+            return self.clone();
+        }
+        match self.node() {
+            Node::Op(op, _) => Expr::op(*op, new),
+            Node::Clock(c) => Expr::clock(ClockConstraint { bound: new[0].clone(), ..(**c).clone() }),
+            _ => self.clone(),
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! One typed network of automata, with source positions.
+//!
+//! Constants, formulas, renamings and process-algebra operators are gone by the time a [`Model`] exists.
+//! A *state* is one `i64` slot for each variable: see [`Value::to_slot`].
+
+mod build;
+mod eval;
+mod expr;
+mod number;
+
+pub use eval::{Fault, integer_power, logarithm};
+pub use expr::{ClockConstraint, Comparison, Expr, Node, Op};
+pub use number::{Real, Type, Value};
+
+use crate::source::Span;
+
+macro_rules! index_type {
+    ($($(#[$doc:meta])* $name:ident => $field:ident: $item:ty;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+
+        impl std::ops::Index<$name> for Model {
+            type Output = $item;
+
+            fn index(&self, id: $name) -> &$item {
+                &self.$field[id.index()]
+            }
+        }
+    )*};
+}
+
+index_type! {
+    /// Also the variable's slot in a state.
+    VarId => variables: Variable;
+    ModuleId => modules: Module;
+    CommandId => commands: Command;
+    PortId => ports: Port;
+    SyncId => syncs: Synchronisation;
+    ActionId => actions: String;
+    RewardId => rewards: Rewards;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ModelType {
+    Dtmc,
+    Ctmc,
+    Mdp,
+    Pta,
+}
+
+impl ModelType {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Dtmc => "dtmc",
+            Self::Ctmc => "ctmc",
+            Self::Mdp => "mdp",
+            Self::Pta => "pta",
+        }
+    }
+
+    /// Whether bounds measure time. Otherwise they count steps.
+    pub fn is_timed(self) -> bool {
+        matches!(self, Self::Ctmc | Self::Pta)
+    }
+
+    /// Whether the model leaves choices to an adversary.
+    pub fn has_choices(self) -> bool {
+        matches!(self, Self::Mdp | Self::Pta)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub kind: ModelType,
+    pub variables: Vec<Variable>,
+    pub modules: Vec<Module>,
+    pub commands: Vec<Command>,
+    pub ports: Vec<Port>,
+    /// Every way to move. Those that need a port without commands are left out.
+    pub syncs: Vec<Synchronisation>,
+    pub actions: Vec<String>,
+    pub initial: Initial,
+    pub labels: Vec<Label>,
+    pub rewards: Vec<Rewards>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: String,
+    pub domain: Domain,
+    /// `None` for a global.
+    pub owner: Option<ModuleId>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Domain {
+    Bool,
+    /// Both ends included. An unbounded `int` spans all of `i64`.
+    Int {
+        low: i64,
+        high: i64,
+    },
+    /// Its slot holds the tick at which the clock read zero, so time passes without touching it.
+    Clock,
+}
+
+impl Domain {
+    /// The values that the slot may hold.
+    pub fn range(self) -> (i64, i64) {
+        match self {
+            Self::Bool => (0, 1),
+            Self::Int { low, high } => (low, high),
+            Self::Clock => (i64::MIN, i64::MAX),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Module {
+    pub name: String,
+    pub invariant: Option<Invariant>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Invariant {
+    pub condition: Expr,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Command {
+    pub module: ModuleId,
+    pub guard: Expr,
+    /// Never empty.
+    pub branches: Vec<Branch>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Branch {
+    /// A probability, or a rate in a `ctmc`. Of type `Real`.
+    pub weight: Expr,
+    /// Simultaneous, and at most one for each variable, also across the commands of one transition.
+    pub assignments: Vec<Assignment>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Assignment {
+    pub variable: VarId,
+    /// Of the variable's type; `Int` or `Real` for a clock.
+    pub value: Expr,
+    pub span: Span,
+}
+
+/// The commands of one module that carry one action, or that carry none.
+#[derive(Clone, Debug)]
+pub struct Port {
+    pub module: ModuleId,
+    pub commands: Vec<CommandId>,
+}
+
+/// A *transition* is one enabled command from each port of a synchronisation.
+/// The unlabelled commands of a module form a synchronisation with one port.
+#[derive(Clone, Debug)]
+pub struct Synchronisation {
+    /// What the outside sees, after hiding and renaming.
+    pub action: Option<ActionId>,
+    /// Of distinct modules, and never empty.
+    pub ports: Vec<PortId>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Initial {
+    State(Vec<i64>),
+    /// Every state within the variables' ranges that satisfies the condition, with clocks at zero.
+    Satisfying {
+        condition: Expr,
+        span: Span,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Label {
+    pub name: String,
+    pub condition: Expr,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Rewards {
+    pub name: Option<String>,
+    /// Earned for each step, or each unit of time, spent in a state.
+    pub states: Vec<RewardItem>,
+    /// Earned by each transition whose synchronisation shows this action, read in the state that it leaves.
+    pub transitions: Vec<(Option<ActionId>, RewardItem)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RewardItem {
+    pub guard: Expr,
+    /// Of type `Real`, and evaluated only where the guard holds.
+    pub value: Expr,
+    pub span: Span,
+}
+
+impl Model {
+    pub fn command_ids(&self) -> impl Iterator<Item = CommandId> + use<> {
+        (0..self.commands.len() as u32).map(CommandId)
+    }
+
+    pub fn sync_ids(&self) -> impl Iterator<Item = SyncId> + use<> {
+        (0..self.syncs.len() as u32).map(SyncId)
+    }
+
+    pub fn var_ids(&self) -> impl Iterator<Item = VarId> + use<> {
+        (0..self.variables.len() as u32).map(VarId)
+    }
+
+    /// A state as `(s=0, level=3)`, without its clocks.
+    pub fn show_state(&self, state: &[i64]) -> String {
+        self.show_state_with(state, |_| None)
+    }
+
+    /// As [`Self::show_state`], with the clocks that `clock_value` can read from their slots.
+    pub fn show_state_with(&self, state: &[i64], clock_value: impl Fn(i64) -> Option<f64>) -> String {
+        let shown = self.variables.iter().zip(state).filter_map(|(variable, &slot)| {
+            let value = match variable.domain {
+                Domain::Bool => Value::Bool(slot != 0),
+                Domain::Int { .. } => Value::Int(slot),
+                Domain::Clock => Value::Real(clock_value(slot)?),
+            };
+            Some(format!("{}={value}", variable.name))
+        });
+        format!("({})", shown.collect::<Vec<_>>().join(", "))
+    }
+
+    /// The built-in label `"deadlock"` of a model without clocks: no transition is enabled.
+    pub fn deadlock(&self) -> Expr {
+        let port_enabled = |&port: &PortId| Expr::any(self[port].commands.iter().map(|&c| self[c].guard.clone()));
+        Expr::any(self.syncs.iter().map(|sync| Expr::all(sync.ports.iter().map(port_enabled)))).not()
+    }
+}

@@ -1,0 +1,79 @@
+//! Types and values.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+
+use num_rational::Rational64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Type {
+    Bool,
+    Int,
+    Real,
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Bool => "bool",
+            Self::Int => "int",
+            Self::Real => "double",
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Value {
+    Bool(bool),
+    Int(i64),
+    Real(f64),
+}
+
+impl Value {
+    /// The value as a state holds it: 0 or 1, the integer, or the bits of the real.
+    pub fn to_slot(self) -> i64 {
+        match self {
+            Self::Bool(b) => b.into(),
+            Self::Int(n) => n,
+            Self::Real(x) => x.to_bits() as i64,
+        }
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Bool(b) => b.fmt(f),
+            Self::Int(n) => n.fmt(f),
+            Self::Real(x) => x.fmt(f),
+        }
+    }
+}
+
+/// A real constant: the double that arithmetic uses and, where it is known, the fraction that was meant.
+#[derive(Clone, Copy, Debug)]
+pub struct Real {
+    pub value: f64,
+    pub exact: Option<Rational64>,
+}
+
+impl From<f64> for Real {
+    fn from(value: f64) -> Self {
+        let whole = value.fract() == 0.0 && value.abs() < 2f64.powi(53);
+        Self { value, exact: whole.then(|| Rational64::from_integer(value as i64)) }
+    }
+}
+
+impl PartialEq for Real {
+    fn eq(&self, other: &Self) -> bool {
+        self.value.to_bits() == other.value.to_bits() && self.exact == other.exact
+    }
+}
+
+impl Eq for Real {}
+
+impl Hash for Real {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.value.to_bits().hash(state);
+    }
+}

@@ -1,0 +1,1 @@
+//! One result type, rendered for people and for programs.

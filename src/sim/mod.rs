@@ -1,0 +1,1 @@
+//! Paths: stepping, monitors and parallel runs.

@@ -1,0 +1,84 @@
+//! Input texts and positions in them.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A decoded input, whose lines end in `\n`.
+pub struct Source {
+    name: String,
+    text: String,
+    line_starts: Vec<u32>,
+}
+
+impl Source {
+    /// The text must be shorter than 4 GiB, which the readers' size limit ensures.
+    pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
+        let text = text.into();
+        let breaks = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+        let line_starts = std::iter::once(0).chain(breaks).collect();
+        Arc::new(Self { name: name.into(), text, line_starts })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+}
+
+/// A stretch of a [`Source`].
+#[derive(Clone)]
+pub struct Span {
+    source: Arc<Source>,
+    start: u32,
+    end: u32,
+}
+
+impl Span {
+    /// `bytes` must lie on character boundaries of the source.
+    pub fn new(source: &Arc<Source>, bytes: Range<usize>) -> Self {
+        Self { source: Arc::clone(source), start: bytes.start as u32, end: bytes.end as u32 }
+    }
+
+    pub fn file(&self) -> &str {
+        self.source.name()
+    }
+
+    pub fn text(&self) -> &str {
+        &self.source.text[self.start as usize..self.end as usize]
+    }
+
+    /// The first line, counted from 1.
+    pub fn line(&self) -> usize {
+        self.source.line_starts.partition_point(|&at| at <= self.start)
+    }
+
+    /// The first character's place in its line, counted from 1.
+    pub fn column(&self) -> usize {
+        self.source.text[self.line_start()..self.start as usize].chars().count() + 1
+    }
+
+    /// The whole of the first line, without its ending.
+    pub fn line_text(&self) -> &str {
+        self.source.text[self.line_start()..].lines().next().unwrap_or("")
+    }
+
+    fn line_start(&self) -> usize {
+        self.source.line_starts[self.line() - 1] as usize
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file(), self.line(), self.column())
+    }
+}
+
+impl fmt::Debug for Span {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

@@ -1,0 +1,1 @@
+//! Tests and intervals. This module sees numbers, never models.
