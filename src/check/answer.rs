@@ -1,0 +1,97 @@
+//! What a check found.
+
+use super::Engine;
+use crate::error::Result;
+use crate::kernel::{Adversary, TimeGrid};
+use crate::logic::Property;
+pub use crate::stats::Guarantee;
+
+#[derive(Clone, Debug)]
+pub struct Checked {
+    /// One for each property, in order.
+    pub answers: Vec<Result<Answer>>,
+    /// About the model, without repeats.
+    pub warnings: Vec<String>,
+}
+
+/// The result for one property. A field is `None` where it does not apply or nothing is known.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    pub name: Option<String>,
+    pub property: String,
+    pub engine: Engine,
+    /// Such as `sprt` or `clopper-pearson`.
+    pub method: &'static str,
+    /// Only for a model with choices.
+    pub adversary: Option<Adversary>,
+    /// Only for a `pta`.
+    pub time: Option<TimeGrid>,
+    /// Whether the property asks for a verdict, not for a number.
+    pub yes_or_no: bool,
+    /// `None` for a yes-or-no property means inconclusive.
+    pub verdict: Option<bool>,
+    pub value: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    /// Of the interval. `None` for a value that was evaluated, not sampled.
+    pub confidence: Option<f64>,
+    pub guarantee: Option<Guarantee>,
+    /// The parameters of the sequential probability ratio test, where one was run.
+    pub test: Option<TestParameters>,
+    pub samples: Option<u64>,
+    /// Transitions simulated.
+    pub steps: Option<u64>,
+    /// Paths that met the limit on steps.
+    pub undecided: Option<u64>,
+    pub seconds: f64,
+    pub seed: Option<u64>,
+    pub ending: Ending,
+    /// Sentences for the reader: why a limit was reached and what to do, or a caveat.
+    pub notes: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TestParameters {
+    pub alpha: f64,
+    pub beta: f64,
+    pub delta: f64,
+}
+
+/// Why the work on a property stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ending {
+    Done,
+    /// A limit came before the verdict or the width. The notes say which.
+    Limit,
+    Interrupted,
+}
+
+impl Answer {
+    /// An answer that says nothing yet.
+    pub(crate) fn new(property: &Property, engine: Engine, method: &'static str) -> Self {
+        Self {
+            name: property.name.clone(),
+            property: property.text.clone(),
+            engine,
+            method,
+            adversary: None,
+            time: None,
+            yes_or_no: property.formula.expr.ty() == crate::model::Type::Bool,
+            verdict: None,
+            value: None,
+            lower: None,
+            upper: None,
+            confidence: None,
+            guarantee: None,
+            test: None,
+            samples: None,
+            steps: None,
+            undecided: None,
+            seconds: 0.0,
+            seed: None,
+            ending: Ending::Done,
+            notes: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! What the caller asks of a check, and how it watches and stops one.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+use crate::kernel::{Adversary, TimeGrid};
+use crate::model::Expr;
+use crate::source::Span;
+
+/// How a property is answered.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    #[default]
+    Simulation,
+}
+
+impl Engine {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Simulation => "sim",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub engine: Engine,
+    /// `None` lets the formula say which adversaries it is about.
+    pub adversary: Option<Adversary>,
+    /// `None` lets the engine choose.
+    pub time: Option<TimeGrid>,
+    /// Picks one of several initial states.
+    pub init: Option<(Expr, Span)>,
+    /// The most that a test's chance of a wrong "false" may be.
+    pub alpha: f64,
+    /// The most that a test's chance of a wrong "true" may be.
+    pub beta: f64,
+    /// The half-width of a test's indifference region. `None` is 0.005, or less near 0 and 1.
+    pub delta: Option<f64>,
+    pub confidence: f64,
+    /// Stop at this half-width. At most one of `width`, `rel_width` and `samples` may be given.
+    pub width: Option<f64>,
+    /// Stop when the half-width is this share of the value.
+    pub rel_width: Option<f64>,
+    /// Stop after this many paths.
+    pub samples: Option<u64>,
+    pub seed: u64,
+    /// `None` for all cores.
+    pub threads: Option<usize>,
+    /// A path that needs more steps is undecided.
+    pub max_steps: u64,
+    /// For the whole call.
+    pub timeout: Option<Duration>,
+    /// Use the reference interpreter, not native code.
+    pub interpret: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            engine: Engine::default(),
+            adversary: None,
+            time: None,
+            init: None,
+            alpha: 0.01,
+            beta: 0.01,
+            delta: None,
+            confidence: 0.99,
+            width: None,
+            rel_width: None,
+            samples: None,
+            seed: 0,
+            threads: None,
+            max_steps: 10_000_000,
+            timeout: None,
+            interpret: false,
+        }
+    }
+}
+
+const MAX_THREADS: usize = 1024;
+/// Counts up to this are exact in floating point.
+const MAX_SAMPLES: u64 = 1 << 53;
+
+impl Options {
+    /// Finds what is wrong with the options whatever the model.
+    pub fn validate(&self) -> Result<()> {
+        let within = |flag: &str, value: Option<f64>, high: f64, example: &str| match value {
+            Some(x) if !(x > 0.0 && x < high) => {
+                let range = if high.is_finite() { format!("above 0 and below {high}") } else { "above 0".into() };
+                Err(Error::input(format!("{flag} must be a number {range}, but it is {x}"))
+                    .help(format!("write, for example, {flag} {example}")))
+            }
+            _ => Ok(()),
+        };
+        within("--alpha", Some(self.alpha), 0.5, "0.01")?;
+        within("--beta", Some(self.beta), 0.5, "0.01")?;
+        within("--delta", self.delta, 1.0, "0.005")?;
+        within("--confidence", Some(self.confidence), 1.0, "0.99")?;
+        within("--width", self.width, f64::INFINITY, "0.01")?;
+        within("--rel-width", self.rel_width, f64::INFINITY, "0.01")?;
+        let count = |flag: &str, value: Option<u64>, most: u64| match value {
+            Some(n) if n == 0 || n > most => {
+                Err(Error::input(format!("{flag} must be from 1 to {most}, but it is {n}")))
+            }
+            _ => Ok(()),
+        };
+        count("--samples", self.samples, MAX_SAMPLES)?;
+        count("--threads", self.threads.map(|n| n as u64), MAX_THREADS as u64)?;
+        count("--max-steps", Some(self.max_steps), u64::MAX)?;
+        if self.timeout.is_some_and(|timeout| timeout.is_zero()) {
+            return Err(Error::input("--timeout must be above 0"));
+        }
+        let rules = [self.width.is_some(), self.rel_width.is_some(), self.samples.is_some()];
+        if rules.into_iter().filter(|&given| given).count() > 1 {
+            return Err(Error::input("--width, --rel-width and --samples each say when to stop").help("give only one"));
+        }
+        Ok(())
+    }
+}
+
+pub type ProgressHandler = Box<dyn Fn(&Progress) + Send + Sync>;
+
+#[derive(Default)]
+pub struct Control {
+    /// Set this to stop the check. It then answers with what is known so far.
+    pub cancel: Arc<AtomicBool>,
+    /// Called about ten times a second, and not at all during a quick check.
+    pub progress: Option<ProgressHandler>,
+}
+
+/// The state of the unfinished property that is furthest from its end.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// Its index among the properties being checked.
+    pub property: usize,
+    pub samples: u64,
+    /// The mean so far.
+    pub estimate: Option<f64>,
+    /// A guess, from 0 to 1, at the share of the work that is done. It can fall.
+    pub done: f64,
+}
