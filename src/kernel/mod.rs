@@ -1,8 +1,54 @@
 //! A model made ready to run: the reference interpreter, and native code that is held to it.
 
+mod native;
+mod plain;
 pub mod reference;
 mod stepper;
 mod stream;
 
 pub use stepper::{Adversary, Limit, Stepper, Stop, TimeGrid, Watch};
 pub use stream::Stream;
+
+use crate::error::{Error, Result};
+use crate::model::{Model, ModelType};
+
+/// Everything that fixes the paths of a run, but for their streams.
+#[derive(Clone, Copy)]
+pub struct Setup<'a> {
+    pub model: &'a Model,
+    pub initial: &'a [i64],
+    pub watch: &'a Watch,
+    pub adversary: Adversary,
+    pub grid: TimeGrid,
+    /// Whether to do without native code.
+    pub interpret: bool,
+}
+
+/// Compiled once, and shared by all threads.
+pub struct Kernel<'a> {
+    engine: Engine<'a>,
+    warnings: Vec<String>,
+}
+
+enum Engine<'a> {
+    Plain(Setup<'a>),
+}
+
+impl<'a> Kernel<'a> {
+    pub fn new(setup: Setup<'a>) -> Result<Self> {
+        if setup.model.kind == ModelType::Pta {
+            return Err(Error::unsupported("a pta cannot be simulated yet"));
+        }
+        Ok(Self { engine: Engine::Plain(setup), warnings: Vec::new() })
+    }
+
+    pub fn stepper(&self) -> Box<dyn Stepper + '_> {
+        match &self.engine {
+            Engine::Plain(setup) => Box::new(plain::PlainStepper::new(*setup)),
+        }
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}

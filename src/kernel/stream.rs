@@ -35,6 +35,21 @@ impl Stream {
     pub fn unit(&mut self) -> f64 {
         (self.bits() >> 11) as f64 / (1u64 << 53) as f64
     }
+
+    /// An index, in proportion to weights of which one at least is positive. Draws nothing if there is no choice.
+    pub fn pick(&mut self, weights: &[f64]) -> usize {
+        let first = weights.iter().position(|&w| w > 0.0).unwrap_or(0);
+        let last = weights.iter().rposition(|&w| w > 0.0).unwrap_or(0);
+        if first == last {
+            return first;
+        }
+        let mut rest = self.unit() * weights.iter().sum::<f64>();
+        let passed = |&i: &usize| {
+            rest -= weights[i];
+            rest < 0.0
+        };
+        (first..last).find(passed).unwrap_or(last)
+    }
 }
 
 /// The SplitMix64 finaliser: a bijection, so distinct paths get distinct streams.

@@ -7,10 +7,12 @@ mod build;
 mod eval;
 mod expr;
 mod number;
+mod range;
 
 pub use eval::{Fault, integer_power, logarithm};
 pub use expr::{ClockConstraint, Comparison, Expr, Node, Op};
 pub use number::{Real, Type, Value};
+pub use range::{Enclosure, Ranges};
 
 use crate::source::Span;
 

@@ -1,0 +1,268 @@
+//! Compiles expressions. The code has the value that `Expr::eval` has, and jumps to a given block where that faults.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, Value, types};
+use cranelift_frontend::FunctionBuilder;
+
+use super::jit::call;
+use crate::model::{Assignment, Comparison, Expr, Node, Op, Ranges, Type, VarId, integer_power, logarithm};
+
+/// Up to this many nodes, evaluating both sides costs less than a branch that may be mispredicted.
+const EAGER_SIZE: u32 = 24;
+
+/// A truth value is an `I8` that is 0 or 1.
+pub fn machine_type(ty: Type) -> ir::Type {
+    match ty {
+        Type::Bool => types::I8,
+        Type::Int => types::I64,
+        Type::Real => types::F64,
+    }
+}
+
+pub struct ExprCompiler<'a, 'f> {
+    pub builder: &'a mut FunctionBuilder<'f>,
+    /// What is known of the variables. Checks that it proves needless are left out.
+    pub ranges: &'a Ranges<'a>,
+    /// Emits a read of a variable's slot, as an `I64`.
+    pub load: &'a mut dyn FnMut(&mut FunctionBuilder, VarId) -> Value,
+    /// A block without parameters.
+    pub fault: Block,
+}
+
+impl ExprCompiler<'_, '_> {
+    /// The value of an expression without clocks or operators, in its [`machine_type`].
+    pub fn value(&mut self, expr: &Expr) -> Value {
+        self.emit(expr, true)
+    }
+
+    /// The value as a state holds it.
+    pub fn slot(&mut self, expr: &Expr) -> Value {
+        let value = self.value(expr);
+        match expr.ty() {
+            Type::Bool => self.builder.ins().uextend(types::I64, value),
+            Type::Int => value,
+            Type::Real => self.builder.ins().bitcast(types::I64, MemFlagsData::new(), value),
+        }
+    }
+
+    /// The new slot of an assignment to a variable that is not a clock; a fault if it is outside `low..=high`.
+    pub fn assigned(&mut self, assignment: &Assignment, (low, high): (i64, i64)) -> Value {
+        let expr = self.ranges.simplify(&assignment.value);
+        let value = self.slot(&expr);
+        let range = self.ranges.enclose(&expr);
+        let whole_range = (low, high) == (i64::MIN, i64::MAX);
+        let proved = range.is_finite() && range.low as i64 >= low && range.high as i64 <= high;
+        if !whole_range && !proved {
+            let offset = self.builder.ins().iadd_imm_s(value, low.wrapping_neg());
+            let outside = self.builder.ins().icmp_imm_s(IntCC::UnsignedGreaterThan, offset, high.wrapping_sub(low));
+            self.fault_if(outside);
+        }
+        value
+    }
+
+    /// Ends the current block with a jump to `yes` or `no`, evaluating no more than it must.
+    pub fn branch(&mut self, condition: &Expr, yes: Block, no: Block) {
+        match condition.node() {
+            Node::Op(Op::Not, e) => self.branch(&e[0], no, yes),
+            Node::Op(op @ (Op::And | Op::Or), operands) => {
+                let (last, others) = operands.split_last().expect("a connective has operands");
+                for operand in others {
+                    let next = self.builder.create_block();
+                    match op {
+                        Op::And => self.branch(operand, next, no),
+                        _ => self.branch(operand, yes, next),
+                    }
+                    self.builder.switch_to_block(next);
+                }
+                self.branch(last, yes, no);
+            }
+            _ => {
+                let value = self.value(condition);
+                self.builder.ins().brif(value, yes, &[], no, &[]);
+            }
+        }
+    }
+
+    pub fn fault_if(&mut self, condition: Value) {
+        let next = self.builder.create_block();
+        self.builder.ins().brif(condition, self.fault, &[], next, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    pub fn fault_unless(&mut self, condition: Value) {
+        let next = self.builder.create_block();
+        self.builder.ins().brif(condition, next, &[], self.fault, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    /// `then` where the condition holds and `otherwise` where not, evaluating only the one chosen.
+    fn choose(&mut self, condition: &Expr, then: &Expr, otherwise: &Expr) -> Value {
+        let [yes, no, join] = [(); 3].map(|()| self.builder.create_block());
+        let result = self.builder.append_block_param(join, machine_type(then.ty()));
+        self.branch(condition, yes, no);
+        for (block, side) in [(yes, then), (no, otherwise)] {
+            self.builder.switch_to_block(block);
+            let value = self.value(side);
+            self.builder.ins().jump(join, &[value.into()]);
+        }
+        self.builder.switch_to_block(join);
+        result
+    }
+
+    /// `suspect` is false once an enclosing expression has been proved free of faults.
+    fn emit(&mut self, expr: &Expr, suspect: bool) -> Value {
+        let (op, operands) = match expr.node() {
+            Node::Bool(b) => return self.builder.ins().iconst(types::I8, i64::from(*b)),
+            Node::Int(n) => return self.builder.ins().iconst(types::I64, *n),
+            Node::Real(x) => return self.builder.ins().f64const(x.value),
+            Node::Var(variable) => {
+                let slot = (self.load)(self.builder, *variable);
+                return match expr.ty() {
+                    Type::Bool => self.builder.ins().ireduce(types::I8, slot),
+                    Type::Int => slot,
+                    Type::Real => self.builder.ins().bitcast(types::F64, MemFlagsData::new(), slot),
+                };
+            }
+            Node::Op(op, operands) => (*op, operands),
+            Node::Clock(_) | Node::Operator(_) => unreachable!("engines take clocks and operators out first"),
+        };
+        let checked = suspect && self.ranges.enclose(expr).may_fault;
+        match op {
+            Op::And | Op::Or if checked || expr.size() > EAGER_SIZE => {
+                return self.choose(expr, &Expr::bool(true), &Expr::bool(false));
+            }
+            Op::Ite if checked || expr.size() > EAGER_SIZE => {
+                return self.choose(&operands[0], &operands[1], &operands[2]);
+            }
+            _ => {}
+        }
+        let first = self.emit(&operands[0], checked);
+        let is_real = operands[0].ty() == Type::Real;
+        match (op, &operands[1..]) {
+            (Op::Ite, [then, otherwise]) => {
+                let (then, otherwise) = (self.emit(then, false), self.emit(otherwise, false));
+                self.builder.ins().select(first, then, otherwise)
+            }
+            (_, []) => self.unary(op, is_real, first, checked),
+            (_, others) => others.iter().fold(first, |left, operand| {
+                let right = self.emit(operand, checked);
+                if is_real { self.real_op(op, left, right) } else { self.integer_op(op, left, right, checked) }
+            }),
+        }
+    }
+
+    fn unary(&mut self, op: Op, is_real: bool, x: Value, checked: bool) -> Value {
+        let b = &mut *self.builder;
+        let whole = match op {
+            Op::Not => return b.ins().bxor_imm_u(x, 1),
+            Op::ToReal => return b.ins().fcvt_from_sint(types::F64, x),
+            Op::Neg if is_real => return b.ins().fneg(x),
+            Op::Neg => {
+                if checked {
+                    let lowest = b.ins().icmp_imm_s(IntCC::Equal, x, i64::MIN);
+                    self.fault_if(lowest);
+                }
+                return self.builder.ins().ineg(x);
+            }
+            Op::Floor => b.ins().floor(x),
+            Op::Ceil => b.ins().ceil(x),
+            Op::Round => {
+                let below = b.ins().floor(x);
+                let (half, one) = (b.ins().f64const(0.5), b.ins().f64const(1.0));
+                let (fraction, above) = (b.ins().fsub(x, below), b.ins().fadd(below, one));
+                let up = b.ins().fcmp(FloatCC::GreaterThanOrEqual, fraction, half);
+                b.ins().select(up, above, below)
+            }
+            _ => unreachable!("{op:?} has more than one operand"),
+        };
+        if checked {
+            for (comparison, limit) in [(FloatCC::GreaterThanOrEqual, 1.0), (FloatCC::LessThan, -1.0)] {
+                let limit = self.builder.ins().f64const(limit * i64::MIN as f64);
+                let inside = self.builder.ins().fcmp(comparison, whole, limit);
+                self.fault_unless(inside);
+            }
+        }
+        self.builder.ins().fcvt_to_sint_sat(types::I64, whole)
+    }
+
+    fn integer_op(&mut self, op: Op, x: Value, y: Value, checked: bool) -> Value {
+        let b = &mut *self.builder;
+        let (value, overflow) = match op {
+            Op::Add if checked => b.ins().sadd_overflow(x, y),
+            Op::Mul if checked => b.ins().smul_overflow(x, y),
+            Op::Pow => {
+                let faults = call(b, power_faults as *const (), &[x, y], types::I64);
+                (call(b, power as *const (), &[x, y], types::I64), faults)
+            }
+            Op::Mod => {
+                if checked {
+                    let positive = b.ins().icmp_imm_s(IntCC::SignedGreaterThan, y, 0);
+                    self.fault_unless(positive);
+                }
+                let b = &mut *self.builder;
+                let remainder = b.ins().srem(x, y);
+                let sign = b.ins().sshr_imm_u(remainder, 63);
+                let correction = b.ins().band(sign, y);
+                return b.ins().iadd(remainder, correction);
+            }
+            Op::And => return b.ins().band(x, y),
+            Op::Or => return b.ins().bor(x, y),
+            Op::Add => return b.ins().iadd(x, y),
+            Op::Mul => return b.ins().imul(x, y),
+            Op::Min => return b.ins().smin(x, y),
+            Op::Max => return b.ins().smax(x, y),
+            Op::Compare(comparison) => return b.ins().icmp(conditions(comparison).0, x, y),
+            _ => unreachable!("{op:?} does not combine integers"),
+        };
+        if checked {
+            self.fault_if(overflow);
+        }
+        value
+    }
+
+    fn real_op(&mut self, op: Op, x: Value, y: Value) -> Value {
+        let b = &mut *self.builder;
+        match op {
+            Op::Add => b.ins().fadd(x, y),
+            Op::Mul => b.ins().fmul(x, y),
+            Op::Div => b.ins().fdiv(x, y),
+            Op::Min | Op::Max => {
+                let order = if op == Op::Min { FloatCC::LessThan } else { FloatCC::GreaterThan };
+                let (wins, is_nan) = (b.ins().fcmp(order, x, y), b.ins().fcmp(FloatCC::Unordered, x, x));
+                let first = b.ins().bor(wins, is_nan);
+                b.ins().select(first, x, y)
+            }
+            Op::Pow => call(b, real_power as *const (), &[x, y], types::F64),
+            Op::Log => call(b, log as *const (), &[x, y], types::F64),
+            Op::Compare(comparison) => b.ins().fcmp(conditions(comparison).1, x, y),
+            _ => unreachable!("{op:?} does not combine reals"),
+        }
+    }
+}
+
+fn conditions(comparison: Comparison) -> (IntCC, FloatCC) {
+    match comparison {
+        Comparison::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
+        Comparison::AtMost => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
+        Comparison::Equal => (IntCC::Equal, FloatCC::Equal),
+        Comparison::Unequal => (IntCC::NotEqual, FloatCC::NotEqual),
+        Comparison::AtLeast => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+        Comparison::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
+    }
+}
+
+extern "C" fn power(base: i64, exponent: i64) -> i64 {
+    integer_power(base, exponent).unwrap_or(0)
+}
+
+extern "C" fn power_faults(base: i64, exponent: i64) -> i64 {
+    integer_power(base, exponent).is_err().into()
+}
+
+extern "C" fn real_power(base: f64, exponent: f64) -> f64 {
+    base.powf(exponent)
+}
+
+extern "C" fn log(x: f64, base: f64) -> f64 {
+    logarithm(x, base)
+}

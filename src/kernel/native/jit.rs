@@ -1,0 +1,94 @@
+//! Turns Cranelift functions into code for this machine.
+
+use cranelift_codegen::ir::{AbiParam, InstBuilder, Signature, Type, Value, types};
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module, default_libcall_names};
+
+/// Why there is no native code. The interpreter then takes over.
+#[derive(Debug)]
+pub struct Unavailable(pub String);
+
+fn unavailable(reason: impl std::fmt::Display) -> Unavailable {
+    Unavailable(reason.to_string())
+}
+
+/// Owns the memory of the functions that it compiles: they must not be called once it is dropped.
+pub struct Jit {
+    module: Option<JITModule>,
+}
+
+// SAFETY: through a shared reference one can only read the addresses of finished functions.
+unsafe impl Sync for Jit {}
+
+impl Jit {
+    pub fn new() -> Result<Self, Unavailable> {
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in [("opt_level", "speed"), ("enable_verifier", verify), ("unwind_info", "false")] {
+            flags.set(name, value).map_err(unavailable)?;
+        }
+        let isa = cranelift_native::builder().map_err(unavailable)?;
+        let isa = isa.finish(settings::Flags::new(flags)).map_err(unavailable)?;
+        if isa.pointer_type() != types::I64 {
+            return Err(unavailable("addresses do not have 64 bits"));
+        }
+        Ok(Self { module: Some(JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()))) })
+    }
+
+    /// Compiles an `extern "C"` function. `body` starts in the entry block, and need not seal its blocks.
+    pub fn function(
+        &mut self,
+        parameters: &[Type],
+        results: &[Type],
+        body: impl FnOnce(&mut FunctionBuilder, &[Value]),
+    ) -> Result<FuncId, Unavailable> {
+        let module = self.module.as_mut().expect("the module lives until the drop");
+        let mut context = module.make_context();
+        context.func.signature.params.extend(parameters.iter().copied().map(AbiParam::new));
+        context.func.signature.returns.extend(results.iter().copied().map(AbiParam::new));
+        let id = module.declare_anonymous_function(&context.func.signature).map_err(unavailable)?;
+        let mut scratch = FunctionBuilderContext::new();
+        let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+        let entry = builder.create_block();
+        builder.append_block_params_for_function_params(entry);
+        builder.switch_to_block(entry);
+        let arguments = builder.block_params(entry).to_vec();
+        body(&mut builder, &arguments);
+        builder.seal_all_blocks();
+        builder.finalize(module.target_config());
+        module.define_function(id, &mut context).map_err(|error| unavailable(format_args!("{error:?}")))?;
+        Ok(id)
+    }
+
+    /// Makes the functions compiled so far executable.
+    pub fn finish(&mut self) -> Result<(), Unavailable> {
+        self.module.as_mut().expect("the module lives until the drop").finalize_definitions().map_err(unavailable)
+    }
+
+    /// The entry of a function that was compiled before [`Self::finish`].
+    pub fn address(&self, function: FuncId) -> *const u8 {
+        self.module.as_ref().expect("the module lives until the drop").get_finalized_function(function)
+    }
+}
+
+impl Drop for Jit {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.take() {
+            // SAFETY: whoever calls a compiled function holds the `Jit` or a borrow of it.
+            unsafe { module.free_memory() }
+        }
+    }
+}
+
+/// Emits a call to an `extern "C"` Rust function that returns one value.
+pub fn call(builder: &mut FunctionBuilder, function: *const (), arguments: &[Value], result: Type) -> Value {
+    let mut signature = Signature::new(builder.func.signature.call_conv);
+    signature.params.extend(arguments.iter().map(|&value| AbiParam::new(builder.func.dfg.value_type(value))));
+    signature.returns.push(AbiParam::new(result));
+    let signature = builder.import_signature(signature);
+    let callee = builder.ins().iconst(types::I64, function as i64);
+    let call = builder.ins().call_indirect(signature, callee, arguments);
+    builder.inst_results(call)[0]
+}

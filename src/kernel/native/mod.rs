@@ -1,0 +1,4 @@
+//! Native code, through Cranelift.
+
+pub mod expr;
+pub mod jit;
