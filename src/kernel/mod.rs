@@ -2,9 +2,11 @@
 
 mod native;
 mod plain;
+pub mod race;
 pub mod reference;
 mod stepper;
 mod stream;
+pub mod window;
 
 pub use stepper::{Adversary, Limit, Stepper, Stop, TimeGrid, Watch};
 pub use stream::Stream;

@@ -1,0 +1,292 @@
+//! The reference for clocks: what guards, invariants and resets mean in one state of a `pta`, and who races there.
+
+use std::ops::ControlFlow;
+
+use smallvec::SmallVec;
+
+use super::TimeGrid;
+use super::reference::{Interpreter, combinations};
+use super::window::{Interval, NEVER, Window};
+use crate::error::{Error, Result};
+use crate::model::{
+    Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Model, ModuleId, Node, Op, RewardItem,
+    SyncId, Type,
+};
+use crate::source::Span;
+
+/// The largest moment, bound or clock value, in ticks. Sums of a few of them cannot overflow.
+pub const MAX_TICKS: i64 = 1 << 59;
+
+/// A `pta` in one of its states, at one moment. A clock's slot is the tick at which it read zero.
+#[derive(Clone, Copy)]
+pub struct Timed<'a> {
+    pub model: &'a Model,
+    pub state: &'a [i64],
+    pub grid: TimeGrid,
+    pub now: i64,
+}
+
+/// A transition whose window is not empty.
+#[derive(Clone, Debug)]
+pub struct Racer {
+    pub commands: SmallVec<[CommandId; 4]>,
+    /// From now on, and cut by the invariants of its own modules only.
+    pub window: Window,
+    /// It changes nothing and earns nothing, so it is never picked.
+    pub idle: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Race {
+    pub racers: Vec<Racer>,
+    /// The last moment that every invariant allows, or [`NEVER`].
+    pub deadline: i64,
+}
+
+impl Race {
+    /// Whether a transition that is not idle can fire by the deadline.
+    pub fn can_move(&self) -> bool {
+        self.racers.iter().any(|racer| !racer.idle && racer.window.intervals()[0].first <= self.deadline)
+    }
+
+    /// Whether time must stop where nothing can fire, not even an idle transition.
+    pub fn is_timelock(&self) -> bool {
+        let rests = |racer: &Racer| racer.window.holds_until(self.deadline).is_some();
+        self.deadline != NEVER && !self.can_move() && !self.racers.iter().any(rests)
+    }
+}
+
+impl<'a> Timed<'a> {
+    /// A state whose clock slots are counted from now, so that moments are delays.
+    pub fn new(model: &'a Model, state: &'a [i64], grid: TimeGrid) -> Self {
+        Self { model, state, grid, now: 0 }
+    }
+
+    fn untimed(self) -> Interpreter<'a> {
+        Interpreter::new(self.model, self.state)
+    }
+
+    /// The state with the values of its clocks.
+    pub fn show(self) -> String {
+        let unit = self.grid.ticks_per_unit() as f64;
+        self.model.show_state_with(self.state, |slot| Some((self.now - slot) as f64 / unit))
+    }
+
+    /// A bound or a clock's new value, on the grid.
+    pub fn ticks(self, value: &Expr, span: &Span) -> Result<i64> {
+        let unit = self.grid.ticks_per_unit();
+        let untimed = self.untimed();
+        let ticks = if value.ty() == Type::Int {
+            untimed.located(value.eval_int(self.state), span)?.saturating_mul(unit)
+        } else {
+            let x = untimed.located(value.eval_real(self.state), span)?;
+            if x.is_nan() {
+                return Err(untimed.error("this time is not a number", span));
+            }
+            if self.grid == TimeGrid::Digital && x.is_finite() && x.fract() != 0.0 {
+                let what = format_args!("digital time needs whole numbers, but this time is {x}");
+                return Err(untimed.error(what, span).help(USE_DENSE));
+            }
+            (x * unit as f64).round_ties_even() as i64
+        };
+        if (-MAX_TICKS..=MAX_TICKS).contains(&ticks) {
+            return Ok(ticks);
+        }
+        let what = format_args!("this time is beyond {}, the largest that a clock can measure", MAX_TICKS / unit);
+        Err(untimed.error(what, span).help("use a larger unit of time"))
+    }
+
+    /// All moments, past ones too, at which a guard or an invariant holds.
+    pub fn window(self, condition: &Expr, span: &Span) -> Result<Window> {
+        self.window_where(condition, true, span)
+    }
+
+    fn window_where(self, condition: &Expr, wanted: bool, span: &Span) -> Result<Window> {
+        match condition.node() {
+            Node::Clock(constraint) => self.constraint_window(constraint, wanted),
+            Node::Op(Op::Not, inner) => self.window_where(&inner[0], !wanted, span),
+            Node::Op(op @ (Op::And | Op::Or), operands) if condition.has_clock() => {
+                let needs_all = (*op == Op::And) == wanted;
+                let mut window = Window::always_or_never(needs_all);
+                for operand in operands {
+                    let part = self.window_where(operand, wanted, span)?;
+                    window = if needs_all {
+                        window.meet(part.intervals().iter().copied())
+                    } else {
+                        window.join(&part, self.grid)
+                    };
+                    if (needs_all && window.is_empty()) || (!needs_all && window.is_always()) {
+                        break;
+                    }
+                }
+                Ok(window)
+            }
+            _ => Ok(Window::always_or_never(self.untimed().located(condition.eval_bool(self.state), span)? == wanted)),
+        }
+    }
+
+    fn constraint_window(self, constraint: &ClockConstraint, wanted: bool) -> Result<Window> {
+        let comparison = if wanted { constraint.comparison } else { constraint.comparison.negated() };
+        let bound = self.ticks(&constraint.bound, &constraint.span)?;
+        let zero = self.state[constraint.clock.index()];
+        Ok(match constraint.minus {
+            Some(minus) => Window::always_or_never(comparison.holds(self.state[minus.index()] - zero, bound)),
+            None => Window::compared(comparison, zero + bound),
+        })
+    }
+
+    /// The last moment that a module's invariant allows, or [`NEVER`]. `None` if it is false already.
+    pub fn deadline(self, module: ModuleId) -> Result<Option<i64>> {
+        let Some(invariant) = &self.model[module].invariant else { return Ok(Some(NEVER)) };
+        Ok(self.window(&invariant.condition, &invariant.span)?.holds_until(self.now))
+    }
+
+    /// The checked new slot of a variable or a clock that is assigned now.
+    pub fn assigned(self, assignment: &Assignment) -> Result<i64> {
+        let variable = &self.model[assignment.variable];
+        if variable.domain != Domain::Clock {
+            return self.untimed().assigned(assignment);
+        }
+        match self.ticks(&assignment.value, &assignment.span)? {
+            ticks @ 0.. => Ok(self.now - ticks),
+            ticks => {
+                let value = ticks as f64 / self.grid.ticks_per_unit() as f64;
+                let what = format_args!("the clock {} would become {value}, which is negative", variable.name);
+                Err(self.untimed().error(what, &assignment.span))
+            }
+        }
+    }
+
+    /// Makes `next` the state after these branches fire at `moment`, with its clock slots counted from then.
+    pub fn successor(self, moment: i64, branches: &[&Branch], next: &mut Vec<i64>) -> Result<()> {
+        next.clear();
+        next.extend_from_slice(self.state);
+        for assignment in branches.iter().flat_map(|branch| &branch.assignments) {
+            next[assignment.variable.index()] = Self { now: moment, ..self }.assigned(assignment)?;
+        }
+        count_from(self.model, moment, next);
+        Ok(())
+    }
+
+    /// Whether a transition changes nothing and earns none of `rewards`. Setting a clock counts as a change, and so
+    /// does a fault, which is then reported if the transition fires.
+    pub fn is_idle<'r>(self, commands: &[CommandId], mut rewards: impl Iterator<Item = &'r RewardItem>) -> bool {
+        let keeps = |assignment: &Assignment| {
+            self.model[assignment.variable].domain != Domain::Clock
+                && assignment
+                    .value
+                    .eval(self.state)
+                    .is_ok_and(|v| v.to_slot() == self.state[assignment.variable.index()])
+        };
+        let stays =
+            |branch: &Branch| branch.assignments.iter().all(keeps) || branch.weight.eval_real(self.state) == Ok(0.0);
+        commands.iter().all(|&command| self.model[command].branches.iter().all(stays))
+            && commands.iter().all(|&command| self.untimed().weights(command).is_ok())
+            && rewards.all(|item| self.untimed().reward_item(item).is_ok_and(|reward| reward == 0.0))
+    }
+
+    pub fn race(self) -> Result<Race> {
+        let modules = (0..self.model.modules.len() as u32).map(ModuleId);
+        let deadlines: Vec<i64> = modules.map(|m| Ok(self.deadline(m)?.unwrap_or(self.now))).collect::<Result<_>>()?;
+        let mut racers = Vec::new();
+        for sync in self.model.sync_ids() {
+            self.add_racers(sync, &deadlines, &mut racers)?;
+        }
+        Ok(Race { racers, deadline: deadlines.into_iter().min().unwrap_or(NEVER) })
+    }
+
+    fn add_racers(self, sync: SyncId, deadlines: &[i64], racers: &mut Vec<Racer>) -> Result<()> {
+        let sync = &self.model[sync];
+        let mut ports = Vec::new();
+        for port in sync.ports.iter().map(|&port| &self.model[port]) {
+            let allowed = Interval { first: self.now, last: deadlines[port.module.index()] };
+            let mut open = Vec::new();
+            for &command in &port.commands {
+                let window = self.window(&self.model[command].guard, &self.model[command].span)?.meet([allowed]);
+                if !window.is_empty() {
+                    open.push((command, window));
+                }
+            }
+            ports.push(open);
+        }
+        let choices: Vec<Vec<_>> = ports.iter().map(|open| open.iter().collect()).collect();
+        let visited = combinations(&choices, |chosen| {
+            let overlap = |all: Window, part: &&(_, Window)| all.meet(part.1.intervals().iter().copied());
+            let window = chosen.iter().fold(Interval::ALWAYS.into(), overlap);
+            if !window.is_empty() {
+                let commands: SmallVec<[CommandId; 4]> = chosen.iter().map(|(command, _)| *command).collect();
+                let items = self.model.rewards.iter().flat_map(|rewards| &rewards.transitions);
+                let idle = self.is_idle(&commands, items.filter(|item| item.0 == sync.action).map(|item| &item.1));
+                racers.push(Racer { commands, window, idle });
+            }
+            Ok(ControlFlow::Continue(()))
+        });
+        visited.map(drop)
+    }
+
+    /// The error for a state in which `module` stops time now and nothing can fire.
+    pub fn timelock(self, module: ModuleId) -> Error {
+        let module = &self.model[module];
+        let what = format!("timelock: module {} lets no more time pass and nothing can fire", module.name);
+        Error::model(format!("{what}, in state {}", self.show()))
+            .at(module.invariant.as_ref().map_or(&module.span, |invariant| &invariant.span))
+            .help("loosen the invariant, or add a command that is enabled by then")
+    }
+}
+
+/// Counts the clock slots of a state from `moment`, which is also how time passes in a state counted from now.
+pub fn count_from(model: &Model, moment: i64, state: &mut [i64]) {
+    for (variable, slot) in model.variables.iter().zip(state) {
+        if variable.domain == Domain::Clock {
+            *slot -= moment;
+        }
+    }
+}
+
+/// The label `"deadlock"` in a state counted from now: no transition is enabled now or after any allowed delay.
+pub fn is_deadlock(model: &Model, state: &[i64], grid: TimeGrid) -> Result<bool> {
+    let race = Timed::new(model, state, grid).race()?;
+    Ok(race.racers.iter().all(|racer| racer.window.intervals()[0].first > race.deadline))
+}
+
+const USE_DENSE: &str = "simulate with `--time dense`";
+
+/// Refuses what whole delays do not capture: strict and diagonal constraints, and times that are not whole.
+pub fn require_closed(model: &Model) -> Result<()> {
+    let invariants = model.modules.iter().flat_map(|module| &module.invariant).map(|invariant| &invariant.condition);
+    invariants.chain(model.commands.iter().map(|command| &command.guard)).try_for_each(|e| closed(e, true))?;
+    let assignments = model.commands.iter().flat_map(|command| &command.branches).flat_map(|b| &b.assignments);
+    assignments.filter(|a| model[a.variable].domain == Domain::Clock).try_for_each(|a| whole(&a.value, &a.span))
+}
+
+fn closed(condition: &Expr, wanted: bool) -> Result<()> {
+    match condition.node() {
+        Node::Clock(constraint) => {
+            let comparison = if wanted { constraint.comparison } else { constraint.comparison.negated() };
+            let what = match comparison {
+                _ if constraint.minus.is_some() => "a diagonal clock constraint, which compares two clocks",
+                Comparison::AtMost | Comparison::Equal | Comparison::AtLeast => {
+                    return whole(&constraint.bound, &constraint.span);
+                }
+                _ if wanted => "a strict clock constraint",
+                _ => "a clock constraint that is strict because it is negated",
+            };
+            Err(Error::unsupported(format!("digital time cannot take {what}")).at(&constraint.span).help(USE_DENSE))
+        }
+        Node::Op(op, operands) if condition.has_clock() => {
+            operands.iter().try_for_each(|operand| closed(operand, wanted != (*op == Op::Not)))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A time that depends on the state is checked when it is evaluated.
+fn whole(time: &Expr, span: &Span) -> Result<()> {
+    match time.as_real() {
+        Some(time) if time.value.fract() != 0.0 => {
+            let what = format!("digital time needs whole numbers, but this time is {}", time.value);
+            Err(Error::unsupported(what).at(span).help(format!("use a smaller unit of time, or {USE_DENSE}")))
+        }
+        _ => Ok(()),
+    }
+}
