@@ -1,1 +1,13 @@
-//! Readers that turn text into models and properties.
+//! Readers that turn text into models and properties: `decode`, then `parse`, then `elaborate`.
+
+mod ast;
+mod decode;
+mod elaborate;
+mod lexer;
+mod limits;
+mod parse;
+
+pub use ast::{ModelFile, PropertyFile};
+pub use decode::decode;
+pub use elaborate::{Instance, parse_value};
+pub use limits::MAX_BYTES;

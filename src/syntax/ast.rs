@@ -1,0 +1,246 @@
+//! Models and properties as they were written. A name is only its place in the text.
+
+use std::sync::Arc;
+
+use crate::logic::{FilterKind, Optimum};
+use crate::model::{Comparison, ModelType, Op, Type};
+use crate::source::{Source, Span};
+
+/// A [`Span`] without its source.
+#[derive(Clone, Copy, Debug)]
+pub struct Loc {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Loc {
+    pub fn to(self, last: Self) -> Self {
+        Self { start: self.start, end: last.end }
+    }
+
+    pub fn text(self, source: &Source) -> &str {
+        &source.text()[self.start as usize..self.end as usize]
+    }
+
+    pub fn span(self, source: &Arc<Source>) -> Span {
+        Span::new(source, self.start as usize..self.end as usize)
+    }
+}
+
+/// An expression, a state formula or a path formula.
+pub struct Term {
+    pub kind: TermKind,
+    pub loc: Loc,
+}
+
+pub enum TermKind {
+    Bool(bool),
+    Int(i64),
+    Decimal,
+    Name,
+    /// A label or a named property; the place is inside the quotes.
+    Quoted(Loc),
+    /// `a - b` is the sum of `a` and `-b`.
+    Apply(Op, Box<[Term]>),
+    /// A chain of `*` and `/`.
+    Product(Box<[(Op, Term)]>),
+    Implies(Box<[Term; 2]>),
+    Iff(Box<[Term; 2]>),
+    Query(Box<Query>),
+    Filter(Box<Filter>),
+    Temporal(Box<Temporal>),
+    /// `freq(φ, k)`.
+    Share(Box<[Term; 2]>),
+}
+
+pub struct Query {
+    pub quantity: Quantity,
+    pub optimum: Option<Optimum>,
+    pub threshold: Option<(Comparison, Term)>,
+}
+
+pub enum Quantity {
+    Probability(Term),
+    Steady(Term),
+    /// With the reward structure's quoted name or number, if one is given.
+    Reward(Option<Term>, Accumulation),
+    /// With the goal.
+    Time(Term),
+}
+
+pub enum Accumulation {
+    Until(Term),
+    Cumulative(Term),
+    Total,
+    Instant(Term),
+    LongRun,
+}
+
+pub struct Filter {
+    pub kind: FilterKind,
+    pub formula: Term,
+    pub states: Option<Term>,
+}
+
+pub enum Temporal {
+    Next(Window, Term),
+    Eventually(Window, Term),
+    Always(Window, Term),
+    Until(Term, Window, Term),
+    WeakUntil(Term, Window, Term),
+    Release(Term, Window, Term),
+    Frequently(Frequency, Term),
+    FrequencyUntil(Term, Frequency, Term),
+}
+
+/// `{~share}<=limit`.
+pub struct Frequency {
+    pub comparison: Comparison,
+    pub share: Term,
+    pub limit: Option<Term>,
+}
+
+pub enum Window {
+    At(Term),
+    Between(Option<Bound>, Option<Bound>),
+}
+
+pub struct Bound {
+    pub value: Term,
+    pub strict: bool,
+}
+
+/// A name for an expression. Only a constant may lack a body.
+pub struct Definition {
+    pub kind: DefinitionKind,
+    pub name: Loc,
+    pub body: Option<Term>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DefinitionKind {
+    Constant(Type),
+    Formula,
+    Label,
+}
+
+pub struct Variable {
+    pub name: Loc,
+    pub domain: Domain,
+    pub initial: Option<Term>,
+}
+
+pub enum Domain {
+    Bool,
+    Range(Term, Term),
+    Int,
+    Clock,
+}
+
+pub struct Module {
+    pub name: Loc,
+    pub content: ModuleContent,
+}
+
+pub enum ModuleContent {
+    Body(Body),
+    /// Pairs of an old and a new name.
+    Renamed {
+        base: Loc,
+        pairs: Vec<(Loc, Loc)>,
+    },
+}
+
+#[derive(Default)]
+pub struct Body {
+    pub variables: Vec<Variable>,
+    pub invariant: Option<Term>,
+    pub commands: Vec<Command>,
+}
+
+pub struct Command {
+    pub action: Option<Loc>,
+    pub guard: Term,
+    pub branches: Box<[Branch]>,
+    pub loc: Loc,
+}
+
+pub struct Branch {
+    pub weight: Option<Term>,
+    pub assignments: Box<[Assignment]>,
+}
+
+pub struct Assignment {
+    pub variable: Loc,
+    pub value: Term,
+}
+
+pub struct Rewards {
+    pub name: Option<Loc>,
+    pub items: Vec<RewardItem>,
+}
+
+pub struct RewardItem {
+    pub earner: Earner,
+    pub guard: Term,
+    pub value: Term,
+    pub loc: Loc,
+}
+
+pub enum Earner {
+    State,
+    Transition(Option<Loc>),
+}
+
+/// The expression in `system … endsystem`.
+pub enum Process {
+    Module(Loc),
+    Parallel(Synchronise, Vec<Process>),
+    Hide(Box<Process>, Vec<Loc>),
+    Rename(Box<Process>, Vec<(Loc, Loc)>),
+}
+
+pub enum Synchronise {
+    /// `||`.
+    Shared,
+    /// `|[a,b]|`, or `|||` with no actions.
+    On(Vec<Loc>),
+}
+
+/// A model in the PRISM language, parsed but with its constants still open.
+pub struct ModelFile {
+    pub(super) source: Arc<Source>,
+    pub(super) kind: ModelType,
+    pub(super) definitions: Vec<Definition>,
+    pub(super) globals: Vec<Variable>,
+    pub(super) modules: Vec<Module>,
+    pub(super) initial: Option<Term>,
+    pub(super) system: Option<(Process, Loc)>,
+    pub(super) rewards: Vec<Rewards>,
+}
+
+impl ModelFile {
+    /// The constants that the file declares without a value.
+    pub fn open_constants(&self) -> Vec<(String, Type)> {
+        let open = self.definitions.iter().filter_map(|definition| match (definition.kind, &definition.body) {
+            (DefinitionKind::Constant(ty), None) => Some((definition.name.text(&self.source).to_owned(), ty)),
+            _ => None,
+        });
+        open.collect()
+    }
+}
+
+/// Properties, with the constants, formulas and labels that they share.
+pub struct PropertyFile {
+    pub(super) source: Arc<Source>,
+    pub(super) definitions: Vec<Definition>,
+    pub(super) properties: Vec<Property>,
+}
+
+pub struct Property {
+    pub name: Option<Loc>,
+    /// On one line, without comments.
+    pub text: String,
+    pub body: Term,
+    pub loc: Loc,
+}

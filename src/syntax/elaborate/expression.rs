@@ -1,0 +1,209 @@
+//! Type checking of expressions, within the limits on their size.
+
+use num_rational::Rational64;
+
+use super::Elaborated;
+use super::scope::{Frame, Scope};
+use crate::error::{Error, Result};
+use crate::model::{Comparison, Expr, Op, Real, Type};
+use crate::syntax::ast::{Loc, Term, TermKind};
+use crate::syntax::limits::{MAX_BUILT, MAX_DEPTH, MAX_EXPANDED, MAX_SIZE};
+
+impl Scope<'_> {
+    pub fn expr(&mut self, frame: Frame, term: &Term) -> Elaborated<Expr> {
+        let expr = self.deeper(frame, term.loc, |scope| scope.unbounded_expr(frame, term))?;
+        within_limits(frame, term.loc, expr.size(), expr.depth())?;
+        Ok(expr)
+    }
+
+    /// Accounts for one node and one level of recursion.
+    pub fn deeper<T>(&mut self, frame: Frame, loc: Loc, go: impl FnOnce(&mut Self) -> Elaborated<T>) -> Elaborated<T> {
+        self.spend(frame, loc, 1)?;
+        within_limits(frame, loc, 0, self.depth)?;
+        self.depth += 1;
+        let result = go(self);
+        self.depth -= 1;
+        result
+    }
+
+    pub fn spend(&mut self, frame: Frame, loc: Loc, nodes: usize) -> Result<()> {
+        self.built += nodes;
+        let limit = match (self.built > MAX_BUILT, self.expanded > MAX_EXPANDED) {
+            (false, false) => return Ok(()),
+            (true, _) => MAX_BUILT,
+            (_, true) => MAX_EXPANDED,
+        };
+        let message =
+            format!("with its formulas and renamings expanded, this is too large: the limit is {limit} nodes");
+        Err(frame.error(loc, message).help("use large formulas, labels and named properties in fewer places"))
+    }
+
+    /// Each property has a budget of its own.
+    pub fn renew_budget(&mut self) {
+        (self.built, self.expanded) = (0, 0);
+    }
+
+    fn unbounded_expr(&mut self, frame: Frame, term: &Term) -> Elaborated<Expr> {
+        Ok(match &term.kind {
+            TermKind::Bool(value) => Expr::bool(*value),
+            TermKind::Int(value) => Expr::int(*value),
+            TermKind::Decimal => Expr::real(decimal(frame.text(term.loc)).ok_or_else(|| {
+                frame.error(term.loc, "this number is beyond the range of a double, about 1e-323 to 1e308")
+            })?),
+            TermKind::Name => self.name(frame, term.loc)?,
+            TermKind::Quoted(name) => self.label(frame, *name)?,
+            TermKind::Apply(op, terms) => self.apply(frame, term.loc, *op, terms)?,
+            TermKind::Product(factors) => self.product(frame, term.loc, factors)?,
+            TermKind::Implies(pair) => {
+                let premise = self.boolean(frame, &pair[0])?.not();
+                let operands = vec![premise, self.boolean(frame, &pair[1])?];
+                self.combine(frame, term.loc, Op::Or, operands)?
+            }
+            TermKind::Iff(pair) => {
+                let operands = vec![self.boolean(frame, &pair[0])?, self.boolean(frame, &pair[1])?];
+                self.combine(frame, term.loc, Op::Compare(Comparison::Equal), operands)?
+            }
+            TermKind::Query(query) => self.query(frame, term.loc, query)?,
+            TermKind::Filter(filter) => self.filter(frame, term.loc, filter)?,
+            TermKind::Temporal(_) => {
+                let error = Error::unsupported("nested temporal operators (LTL) are not supported");
+                let help = "combine path formulas as in (F a) & (G b), or nest a P operator as in F P>=1 [ G a ]";
+                return Err(error.at(&frame.span(term.loc)).help(help).into());
+            }
+            TermKind::Share(_) => {
+                let error = frame.error(term.loc, "`freq` can only be compared with a number or another `freq`");
+                return Err(error.help("write P=? [ freq(a,10) > freq(b,10) ]").into());
+            }
+        })
+    }
+
+    fn apply(&mut self, frame: Frame, loc: Loc, op: Op, terms: &[Term]) -> Elaborated<Expr> {
+        let mut operands: Vec<Expr> = Vec::with_capacity(terms.len());
+        for (index, term) in terms.iter().enumerate() {
+            operands.push(match (op, index) {
+                (Op::Not | Op::And | Op::Or, _) | (Op::Ite, 0) => self.boolean(frame, term)?,
+                (Op::Mod, _) => self.integer(frame, term)?,
+                (Op::Ite, 1) | (Op::Compare(Comparison::Equal | Comparison::Unequal), 0) => self.expr(frame, term)?,
+                (Op::Ite | Op::Compare(_), 1..) if operands[index - 1].ty() == Type::Bool => {
+                    self.boolean(frame, term)?
+                }
+                _ => self.number(frame, term)?,
+            });
+        }
+        if op == Op::Ite && operands[0].has_clock() && operands[1].ty() != Type::Bool {
+            let error = frame.error(terms[0].loc, "a number cannot depend on a clock");
+            return Err(error.help("write one command for each case, with the clock constraint in its guard").into());
+        }
+        if let Op::Compare(comparison) = op
+            && let Some(constraint) = self.clock_constraint(frame, loc, &operands[0], comparison, &operands[1])
+        {
+            return Ok(constraint);
+        }
+        Ok(self.combine(frame, loc, op, operands)?)
+    }
+
+    /// Checks the size first, because joining conjunctions copies their operands.
+    fn combine(&mut self, frame: Frame, loc: Loc, op: Op, operands: Vec<Expr>) -> Result<Expr> {
+        within_limits(frame, loc, operands.iter().fold(0, |sum, e| e.size().saturating_add(sum)), 0)?;
+        let expr = Expr::op(op, operands);
+        // A copied operand is a pointer, about an eighth of a node.
+        self.spend(frame, loc, expr.node().operands().len() / 8)?;
+        Ok(expr)
+    }
+
+    fn product(&mut self, frame: Frame, loc: Loc, factors: &[(Op, Term)]) -> Elaborated<Expr> {
+        let mut run = Vec::new();
+        for (op, term) in factors {
+            let factor = self.number(frame, term)?;
+            if *op == Op::Div {
+                let quotient = Expr::op(Op::Div, vec![Expr::op(Op::Mul, run), factor]);
+                within_limits(frame, loc, quotient.size(), quotient.depth())?;
+                run = vec![quotient];
+            } else {
+                run.push(factor);
+            }
+        }
+        Ok(Expr::op(Op::Mul, run))
+    }
+
+    pub fn boolean(&mut self, frame: Frame, term: &Term) -> Elaborated<Expr> {
+        let expr = self.expr(frame, term)?;
+        typed(frame, term, expr, &[Type::Bool], "a condition (bool)", "compare it with something, as in `n > 0`")
+    }
+
+    pub fn number(&mut self, frame: Frame, term: &Term) -> Elaborated<Expr> {
+        let help = "turn a condition into a number with `condition ? 1 : 0`";
+        typed(frame, term, self.expr(frame, term)?, &[Type::Int, Type::Real], "a number", help)
+    }
+
+    pub fn integer(&mut self, frame: Frame, term: &Term) -> Elaborated<Expr> {
+        let help = "round it with floor, ceil or round; `/` always gives a double";
+        typed(frame, term, self.number(frame, term)?, &[Type::Int], "an int", help)
+    }
+
+    /// A literal of any type. `what` names it in an error.
+    pub fn constant(&mut self, frame: Frame, term: &Term, what: &str) -> Elaborated<Expr> {
+        let operators = self.operators.len();
+        let expr = self.expr(frame, term)?;
+        if expr.is_constant() {
+            return Ok(expr);
+        }
+        if self.operators.len() > operators || !expr.variables().is_empty() {
+            let error = frame.error(term.loc, format!("{what} must be constant, but it depends on the state"));
+            return Err(error.help("use only numbers and constants here").into());
+        }
+        let value = expr.eval(&[]).map_err(|fault| frame.error(term.loc, fault.to_string()))?;
+        Ok(Expr::constant(value))
+    }
+
+    pub fn constant_int(&mut self, frame: Frame, term: &Term, what: &str) -> Elaborated<i64> {
+        let value = self.constant(frame, term, what)?;
+        let error = || frame.error(term.loc, format!("{what} must be an int, but it has type {}", value.ty()));
+        Ok(value.as_int().ok_or_else(|| error().help("round a double with floor, ceil or round"))?)
+    }
+
+    pub fn constant_real(&mut self, frame: Frame, term: &Term, what: &str) -> Elaborated<Real> {
+        let value = self.constant(frame, term, what)?.as_real().filter(|real| real.value.is_finite());
+        Ok(value.ok_or_else(|| frame.error(term.loc, format!("{what} must be a finite number")))?)
+    }
+}
+
+fn typed(frame: Frame, term: &Term, expr: Expr, allowed: &[Type], what: &str, help: &str) -> Elaborated<Expr> {
+    if allowed.contains(&expr.ty()) {
+        return Ok(expr);
+    }
+    let text = frame.text(term.loc);
+    let subject = if text.len() <= 40 && !text.contains('\n') { format!("`{text}`") } else { "this".to_owned() };
+    Err(frame.error(term.loc, format!("expected {what}, but {subject} has type {}", expr.ty())).help(help).into())
+}
+
+fn within_limits(frame: Frame, loc: Loc, size: u32, depth: u32) -> Result<()> {
+    let (fault, help) = if size > MAX_SIZE {
+        (
+            format!("too large: the limit is {MAX_SIZE} nodes"),
+            "formulas that each use the last one twice grow exponentially",
+        )
+    } else if depth > MAX_DEPTH {
+        (format!("nested too deeply: the limit is {MAX_DEPTH} levels"), "shorten the chain of definitions or divisions")
+    } else {
+        return Ok(());
+    };
+    Err(frame.error(loc, format!("with its formulas expanded, this expression is {fault}")).help(help))
+}
+
+/// `None` if a double would turn the literal into infinity or zero.
+fn decimal(text: &str) -> Option<Real> {
+    let value: f64 = text.parse().ok()?;
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let vanishes = value == 0.0 && mantissa.contains(|digit| matches!(digit, '1'..='9'));
+    (value.is_finite() && !vanishes).then(|| Real { value, exact: fraction(mantissa, exponent) })
+}
+
+fn fraction(mantissa: &str, exponent: &str) -> Option<Rational64> {
+    let (whole, decimals) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let decimals = decimals.trim_end_matches('0');
+    let digits: i64 = format!("0{whole}{decimals}").parse().ok()?;
+    let shift = exponent.parse::<i32>().ok()?.checked_sub(decimals.len() as i32)?;
+    let scale = 10i64.checked_pow(shift.unsigned_abs())?;
+    Some(if shift < 0 { Rational64::new(digits, scale) } else { digits.checked_mul(scale)?.into() })
+}

@@ -1,0 +1,126 @@
+//! From syntax trees to a typed [`Model`] and its properties.
+
+mod clock;
+mod expression;
+mod model;
+mod module;
+mod path;
+mod property;
+mod scope;
+mod system;
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
+
+use self::scope::{Frame, Scope};
+use super::ast::{self, ModelFile, PropertyFile};
+use super::parse::lone_term;
+use crate::error::{Error, Result};
+use crate::logic::Property;
+use crate::model::{Expr, Model};
+use crate::source::{Source, Span};
+
+/// Why something could not be elaborated.
+#[derive(Clone)]
+enum Failure {
+    /// It needs a constant that has no value, which matters only if it is used.
+    Unset(Error),
+    Invalid(Error),
+}
+
+type Elaborated<T> = Result<T, Failure>;
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Invalid(error)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from((Failure::Unset(error) | Failure::Invalid(error)): Failure) -> Self {
+        error
+    }
+}
+
+/// Passes on a real fault, and keeps the lack of a constant for whoever uses the result.
+fn deferred<T>(result: Elaborated<T>) -> Result<Result<T>> {
+    match result {
+        Ok(value) => Ok(Ok(value)),
+        Err(Failure::Unset(error)) => Ok(Err(error)),
+        Err(Failure::Invalid(error)) => Err(error),
+    }
+}
+
+/// A model file and its property files, with values for their constants.
+pub struct Instance<'a> {
+    files: &'a [PropertyFile],
+    properties: Vec<(Frame<'a>, &'a ast::Property)>,
+    model: Arc<Model>,
+    scope: RefCell<Scope<'a>>,
+}
+
+impl<'a> Instance<'a> {
+    /// The property files share their names. A given value replaces the one in a file.
+    pub fn new(file: &'a ModelFile, files: &'a [PropertyFile], given: &[(String, Expr)]) -> Result<Self> {
+        let mut scope = Scope::default();
+        let model = model::build(&mut scope, file, files, given)?;
+        let properties = files
+            .iter()
+            .flat_map(|file| file.properties.iter().map(|property| (Frame::properties(&file.source), property)))
+            .collect();
+        Ok(Self { files, properties, model, scope: RefCell::new(scope) })
+    }
+
+    /// A label that needs an unset constant or a clock is left out, and such a reward structure is empty.
+    /// No property that uses one can be had.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// One entry for each property of each file, in order.
+    pub fn property_names(&self) -> Vec<Option<String>> {
+        self.properties.iter().map(|(frame, property)| property.name.map(|name| frame.text(name).to_owned())).collect()
+    }
+
+    /// The indices of one file's properties.
+    pub fn properties_in(&self, file: usize) -> Range<usize> {
+        let start = self.files[..file].iter().map(|file| file.properties.len()).sum();
+        start..start + self.files[file].properties.len()
+    }
+
+    pub fn property(&self, index: usize) -> Result<Property> {
+        let (frame, property) = self.properties[index];
+        let mut scope = self.scope.borrow_mut();
+        scope.renew_budget();
+        Ok(Property {
+            name: property.name.map(|name| frame.text(name).to_owned()),
+            text: property.text.clone(),
+            formula: scope.formula(frame, property.loc, |scope| scope.expr(frame, &property.body))?,
+            span: frame.span(property.loc),
+        })
+    }
+
+    /// A condition on the variables, which may use constants, formulas and labels.
+    pub fn condition(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
+        let (frame, term) = (Frame::properties(source), lone_term(source)?);
+        let mut scope = self.scope.borrow_mut();
+        scope.renew_budget();
+        match scope.state_formula(frame, &term)?.as_plain() {
+            Some(condition) => Ok((condition.clone(), frame.span(term.loc))),
+            None => Err(frame.error(term.loc, "expected a condition on the variables, without P, R, S, T or filter")),
+        }
+    }
+}
+
+/// A constant's value as a user gives it: `3`, `-0.5`, `1e-3`, `1/3` or `true`.
+pub fn parse_value(text: &str) -> Result<Expr> {
+    let source = Source::new("value", text);
+    let value =
+        lone_term(&source).and_then(|term| Ok(Scope::default().constant(Frame::model(&source), &term, "it")?));
+    match value {
+        Ok(value) if value.as_real().is_none_or(|number| number.value.is_finite()) => Ok(value),
+        _ => Err(Error::input(format!("`{text}` is not a value for a constant"))
+            .help("write a finite number such as 3, 0.5, 1e-3 or 1/3, or true or false")),
+    }
+}

@@ -1,0 +1,170 @@
+//! Path formulas, their bounds and their frequencies.
+
+use num_rational::Rational64;
+
+use super::Elaborated;
+use super::scope::{Frame, Scope};
+use crate::logic::{Bound, Frequency, PathFormula, Share, StateFormula, Window};
+use crate::model::{Comparison, Expr, Op, Real};
+use crate::syntax::ast::{self, Loc, Temporal, Term, TermKind};
+
+/// Whether the term is a temporal operator or a Boolean combination with one.
+fn is_temporal(term: &Term) -> bool {
+    match &term.kind {
+        TermKind::Temporal(_) => true,
+        TermKind::Apply(Op::Not | Op::And | Op::Or, terms) => terms.iter().any(is_temporal),
+        TermKind::Apply(Op::Compare(_), sides) => sides.iter().any(|side| matches!(side.kind, TermKind::Share(_))),
+        TermKind::Implies(pair) => pair.iter().any(is_temporal),
+        _ => false,
+    }
+}
+
+fn not(formula: PathFormula) -> PathFormula {
+    match formula {
+        PathFormula::Not(inner) => *inner,
+        other => PathFormula::Not(Box::new(other)),
+    }
+}
+
+impl Scope<'_> {
+    pub fn path(&mut self, frame: Frame, term: &Term) -> Elaborated<PathFormula> {
+        self.deeper(frame, term.loc, |scope| {
+            let mut paths =
+                |terms: &[Term]| terms.iter().map(|term| scope.path(frame, term)).collect::<Elaborated<_>>();
+            Ok(match &term.kind {
+                TermKind::Temporal(temporal) => scope.temporal(frame, term.loc, temporal)?,
+                TermKind::Apply(Op::And, terms) if is_temporal(term) => PathFormula::And(paths(terms)?),
+                TermKind::Apply(Op::Or, terms) if is_temporal(term) => PathFormula::Or(paths(terms)?),
+                TermKind::Apply(Op::Not, terms) if is_temporal(term) => not(scope.path(frame, &terms[0])?),
+                TermKind::Implies(pair) if is_temporal(term) => {
+                    PathFormula::Or(vec![not(scope.path(frame, &pair[0])?), scope.path(frame, &pair[1])?])
+                }
+                &TermKind::Apply(Op::Compare(comparison), ref sides) if is_temporal(term) => {
+                    let (left, right) = (scope.share(frame, &sides[0])?, scope.share(frame, &sides[1])?);
+                    match comparison {
+                        Comparison::Unequal => {
+                            not(PathFormula::CompareShares { left, comparison: Comparison::Equal, right })
+                        }
+                        _ => PathFormula::CompareShares { left, comparison, right },
+                    }
+                }
+                _ => PathFormula::Now(scope.state_formula(frame, term)?),
+            })
+        })
+    }
+
+    fn temporal(&mut self, frame: Frame, loc: Loc, temporal: &Temporal) -> Elaborated<PathFormula> {
+        let anything = || StateFormula::plain(Expr::bool(true));
+        let until = |hold, window, goal| PathFormula::Until { hold, window, goal };
+        Ok(match temporal {
+            Temporal::Next(window, a) => PathFormula::Next(self.window(frame, window)?, self.state_formula(frame, a)?),
+            Temporal::Eventually(window, a) => {
+                until(anything(), self.window(frame, window)?, self.state_formula(frame, a)?)
+            }
+            Temporal::Always(window, a) => {
+                not(until(anything(), self.window(frame, window)?, self.state_formula(frame, a)?.not()))
+            }
+            Temporal::Until(a, window, b) => {
+                until(self.state_formula(frame, a)?, self.window(frame, window)?, self.state_formula(frame, b)?)
+            }
+            Temporal::Release(a, window, b) => {
+                let hold = self.state_formula(frame, a)?.not();
+                not(until(hold, self.window(frame, window)?, self.state_formula(frame, b)?.not()))
+            }
+            Temporal::WeakUntil(a, window, b) => {
+                // It fails when `a` ends while `b` has not come.
+                let mut without_b = |a_holds: bool| {
+                    self.formula(frame, loc, |scope| {
+                        let a = scope.boolean(frame, a)?;
+                        Ok(Expr::all([if a_holds { a } else { a.not() }, scope.boolean(frame, b)?.not()]))
+                    })
+                };
+                let (waiting, failed) = (without_b(true)?, without_b(false)?);
+                not(until(waiting, self.window(frame, window)?, failed))
+            }
+            Temporal::Frequently(written, a) => {
+                match (self.frequency(frame, written)?, self.state_formula(frame, a)?) {
+                    ((frequency, None), of) => PathFormula::LongRunShare { frequency, of },
+                    ((Frequency { comparison, share }, Some(limit)), formula) => PathFormula::CompareShares {
+                        left: Share::Of { formula, limit },
+                        comparison,
+                        right: Share::Number(share),
+                    },
+                }
+            }
+            Temporal::FrequencyUntil(a, written, b) => {
+                let hold = self.state_formula(frame, a)?;
+                let (frequency, limit) = self.frequency(frame, written)?;
+                PathFormula::FrequencyUntil { hold, frequency, limit, goal: self.state_formula(frame, b)? }
+            }
+        })
+    }
+
+    fn window(&mut self, frame: Frame, window: &ast::Window) -> Elaborated<Window> {
+        let (from, to) = match window {
+            ast::Window::At(term) => {
+                let moment = Bound { value: self.bound(frame, term)?, strict: false };
+                return Ok(Window { from: moment, to: Some(moment) });
+            }
+            ast::Window::Between(from, to) => (from, to),
+        };
+        let mut window = Window::unbounded();
+        if let Some(from) = from {
+            window.from = Bound { value: self.bound(frame, &from.value)?, strict: from.strict };
+        }
+        if let Some(to) = to {
+            let (start, value) = (window.from.value.value, self.bound(frame, &to.value)?);
+            if value.value < start {
+                let message = format!("the interval ends at {} before it starts at {start}", value.value);
+                return Err(frame.error(to.value.loc, message).help("the lower end comes first").into());
+            }
+            window.to = Some(Bound { value, strict: to.strict });
+        }
+        Ok(window)
+    }
+
+    /// A number of steps, or a time.
+    pub fn bound(&mut self, frame: Frame, term: &Term) -> Elaborated<Real> {
+        let mut bound = self.constant_real(frame, term, "a bound")?;
+        let kind = self.finished_model(frame, term.loc)?.kind;
+        // 0.1 * 30 is three steps, though its double is a little more.
+        if let Some(whole) = bound.exact.filter(Rational64::is_integer) {
+            bound.value = whole.to_integer() as f64;
+        }
+        if bound.value < 0.0 {
+            let error = frame.error(term.loc, format!("the bound {} is negative", bound.value));
+            return Err(error.help("steps and time count from 0").into());
+        }
+        if !kind.is_timed() && bound.value.fract() != 0.0 {
+            let error = frame.error(term.loc, format!("the bound {} is not a whole number", bound.value));
+            return Err(error.help(format!("in this {}, bounds count steps", kind.name())).into());
+        }
+        Ok(bound)
+    }
+
+    fn frequency(&mut self, frame: Frame, written: &ast::Frequency) -> Elaborated<(Frequency, Option<Real>)> {
+        let frequency = Frequency { comparison: written.comparison, share: self.fraction(frame, &written.share)? };
+        Ok((frequency, written.limit.as_ref().map(|limit| self.bound(frame, limit)).transpose()?))
+    }
+
+    fn share(&mut self, frame: Frame, term: &Term) -> Elaborated<Share> {
+        Ok(match &term.kind {
+            TermKind::Share(pair) => {
+                Share::Of { formula: self.state_formula(frame, &pair[0])?, limit: self.bound(frame, &pair[1])? }
+            }
+            _ => Share::Number(self.fraction(frame, term)?),
+        })
+    }
+
+    fn fraction(&mut self, frame: Frame, term: &Term) -> Elaborated<Rational64> {
+        let Real { value, exact } = self.constant_real(frame, term, "a share")?;
+        let (fault, help) = match exact {
+            Some(share) if (Rational64::ZERO..=Rational64::ONE).contains(&share) => return Ok(share),
+            None if (0.0..=1.0).contains(&value) => {
+                ("is not an exact fraction", "write a decimal of at most 18 places, or a quotient such as 1/3")
+            }
+            _ => ("is not between 0 and 1", "write 70% as 0.7"),
+        };
+        Err(frame.error(term.loc, format!("the share {value} {fault}")).help(help).into())
+    }
+}

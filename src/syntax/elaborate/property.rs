@@ -1,0 +1,182 @@
+//! State formulas and their operators.
+
+use std::sync::Arc;
+
+use super::Elaborated;
+use super::scope::{Frame, Scope};
+use crate::error::Result;
+use crate::logic::{Accumulation, Filter, FilterKind, Measure, Operator, Quantity, Query, StateFormula, Threshold};
+use crate::model::{Comparison, Domain, Expr, Initial, Model, ModelType, RewardId, Type};
+use crate::syntax::ast::{self, Loc, Term, TermKind};
+
+/// What an operator counts as in the budget of nodes. It stops named properties that double at each step early.
+const OPERATOR_COST: usize = 200;
+
+impl Scope<'_> {
+    /// Gathers the operators that `build` meets.
+    pub fn formula(
+        &mut self,
+        frame: Frame,
+        loc: Loc,
+        build: impl FnOnce(&mut Self) -> Elaborated<Expr>,
+    ) -> Elaborated<StateFormula> {
+        let outer = std::mem::take(&mut self.operators);
+        let expr = build(self);
+        let operators = std::mem::replace(&mut self.operators, outer);
+        Ok(StateFormula { expr: self.clock_free(frame, loc, expr?, "a property")?, operators })
+    }
+
+    pub fn state_formula(&mut self, frame: Frame, term: &Term) -> Elaborated<StateFormula> {
+        self.formula(frame, term.loc, |scope| scope.boolean(frame, term))
+    }
+
+    /// The model, which is not there yet while constants are worked out.
+    pub fn finished_model(&self, frame: Frame, loc: Loc) -> Result<Arc<Model>> {
+        self.model.clone().ok_or_else(|| {
+            frame.error(loc, "a constant cannot depend on the model's behaviour").help("make it a named property")
+        })
+    }
+
+    fn operator(&mut self, frame: Frame, loc: Loc, operator: Operator, ty: Type) -> Elaborated<Expr> {
+        self.spend(frame, loc, OPERATOR_COST)?;
+        self.operators.push((operator, frame.span(loc)));
+        Ok(Expr::operator(self.operators.len() as u32 - 1, ty))
+    }
+
+    /// A quoted name: a built-in label, a label or a named property.
+    pub fn label(&mut self, frame: Frame, name: Loc) -> Elaborated<Expr> {
+        let text = frame.text(name);
+        if !matches!(text, "init" | "deadlock") {
+            return self.quoted(frame, name);
+        }
+        let model = self.finished_model(frame, name)?;
+        self.spend(frame, name, model.variables.len() + model.commands.len())?;
+        match (text, model.kind) {
+            ("init", _) => Ok(self.initial_states(&model)),
+            (_, ModelType::Pta) => self.operator(frame, name, Operator::Deadlock, Type::Bool),
+            _ => Ok(model.deadlock()),
+        }
+    }
+
+    fn initial_states(&self, model: &Model) -> Expr {
+        let state = match &model.initial {
+            Initial::State(state) => state,
+            Initial::Satisfying { condition, .. } => return condition.clone(),
+        };
+        Expr::all(model.variables.iter().zip(&self.slots).zip(state).map(|((variable, slot), &value)| {
+            match variable.domain {
+                Domain::Clock => Expr::bool(true),
+                Domain::Bool if value == 0 => slot.read.not(),
+                Domain::Bool => slot.read.clone(),
+                Domain::Int { .. } => Expr::compare(slot.read.clone(), Comparison::Equal, Expr::int(value)),
+            }
+        }))
+    }
+
+    pub fn query(&mut self, frame: Frame, loc: Loc, query: &ast::Query) -> Elaborated<Expr> {
+        let model = self.finished_model(frame, loc)?;
+        let quantity = match &query.quantity {
+            ast::Quantity::Probability(path) => Quantity::Probability(self.path(frame, path)?),
+            ast::Quantity::Steady(states) => Quantity::Steady(self.state_formula(frame, states)?),
+            ast::Quantity::Time(goal) => {
+                Quantity::Expectation(Measure::Time, Accumulation::Until(self.state_formula(frame, goal)?))
+            }
+            ast::Quantity::Reward(structure, accumulation) => {
+                let id = self.reward_structure(frame, loc, &model, structure.as_ref())?;
+                Quantity::Expectation(Measure::Reward(id), self.accumulation(frame, accumulation)?)
+            }
+        };
+        let is_probability = !matches!(quantity, Quantity::Expectation(..));
+        let threshold = match &query.threshold {
+            Some((comparison, term)) => Some(self.threshold(frame, *comparison, term, is_probability)?),
+            None => None,
+        };
+        let ty = if threshold.is_some() { Type::Bool } else { Type::Real };
+        self.operator(frame, loc, Operator::Query(Query { quantity, optimum: query.optimum, threshold }), ty)
+    }
+
+    fn threshold(
+        &mut self,
+        frame: Frame,
+        written: Comparison,
+        term: &Term,
+        is_probability: bool,
+    ) -> Elaborated<Threshold> {
+        let value = self.constant_real(frame, term, "a threshold")?;
+        if is_probability && !(0.0..=1.0).contains(&value.value) {
+            let error = frame.error(term.loc, format!("the threshold {} is not a probability", value.value));
+            return Err(error.help("it must lie between 0 and 1").into());
+        }
+        let comparison = match written {
+            Comparison::Equal if is_probability && value.value == 1.0 => Comparison::AtLeast,
+            Comparison::Equal if is_probability && value.value == 0.0 => Comparison::AtMost,
+            Comparison::Equal => {
+                let error = frame.error(term.loc, "`=` takes only `?`, or a probability of 0 or 1");
+                return Err(error.help("ask for the value with `=?`, or compare with <, <=, >= or >").into());
+            }
+            other => other,
+        };
+        Ok(Threshold { comparison, value })
+    }
+
+    fn reward_structure(
+        &mut self,
+        frame: Frame,
+        loc: Loc,
+        model: &Model,
+        chosen: Option<&Term>,
+    ) -> Elaborated<RewardId> {
+        let count = model.rewards.len();
+        if count == 0 {
+            let error = frame.error(loc, "the model has no reward structure");
+            return Err(error.help("add `rewards … endrewards`, or use T=? [ F … ] for expected time").into());
+        }
+        let index = match chosen {
+            None => 0,
+            Some(&Term { kind: TermKind::Quoted(name), .. }) => {
+                let names = model.rewards.iter().map(|rewards| rewards.name.as_deref());
+                let found = names.clone().position(|known| known == Some(frame.text(name)));
+                found.ok_or_else(|| frame.unknown(name, "reward structure", names.flatten()))?
+            }
+            Some(term) => match self.constant_int(frame, term, "the number of a reward structure")? {
+                number if (1..=count as i64).contains(&number) => number as usize - 1,
+                number => {
+                    let error = frame.error(term.loc, format!("there is no reward structure number {number}"));
+                    return Err(error.help(format!("they are numbered from 1 to {count}")).into());
+                }
+            },
+        };
+        self.reward_faults.get(&index).map_or(Ok(RewardId(index as u32)), |unset| Err(unset.clone().into()))
+    }
+
+    fn accumulation(&mut self, frame: Frame, accumulation: &ast::Accumulation) -> Elaborated<Accumulation> {
+        Ok(match accumulation {
+            ast::Accumulation::Until(goal) => Accumulation::Until(self.state_formula(frame, goal)?),
+            ast::Accumulation::Cumulative(limit) => Accumulation::Cumulative(self.bound(frame, limit)?),
+            ast::Accumulation::Total => Accumulation::Total,
+            ast::Accumulation::Instant(moment) => Accumulation::Instant(self.bound(frame, moment)?),
+            ast::Accumulation::LongRun => Accumulation::LongRun,
+        })
+    }
+
+    pub fn filter(&mut self, frame: Frame, loc: Loc, filter: &ast::Filter) -> Elaborated<Expr> {
+        use FilterKind as Kind;
+        let (kind, term) = (filter.kind, &filter.formula);
+        let formula = self.formula(frame, term.loc, |scope| match kind {
+            Kind::Count | Kind::ForAll | Kind::Exists => scope.boolean(frame, term),
+            Kind::First | Kind::State | Kind::Print | Kind::PrintAll => scope.expr(frame, term),
+            _ => scope.number(frame, term),
+        })?;
+        let states = match &filter.states {
+            Some(states) => self.state_formula(frame, states)?,
+            None => StateFormula::plain(Expr::bool(true)),
+        };
+        let ty = match kind {
+            Kind::Count => Type::Int,
+            Kind::Average => Type::Real,
+            Kind::ArgMin | Kind::ArgMax => Type::Bool,
+            _ => formula.expr.ty(),
+        };
+        self.operator(frame, loc, Operator::Filter(Filter { kind, formula, states }), ty)
+    }
+}

@@ -1,0 +1,171 @@
+//! Parallel composition, flattened to a list of synchronisations.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hashbrown::HashMap;
+
+use super::module::{Actions, Ports};
+use super::scope::Frame;
+use crate::error::{Error, Result};
+use crate::model::{ActionId, Assignment, Model, Port, PortId, Synchronisation};
+use crate::syntax::ast::{Loc, ModelFile, Process, Synchronise};
+use crate::syntax::limits::MAX_SYNCHRONISED;
+
+/// The sets of ports that can perform one action together. It is empty if the action is blocked.
+type Ways = Vec<Vec<PortId>>;
+
+/// A process: for each action of its alphabet, and for `None`, the ways to perform it.
+type Moves = BTreeMap<Option<ActionId>, Ways>;
+
+pub fn compose(
+    file: &ModelFile,
+    model: &Model,
+    ports: Vec<Ports>,
+    actions: &mut Actions,
+) -> Result<Vec<Synchronisation>> {
+    let frame = Frame::model(&file.source);
+    let alone = |ports: Ports| -> Moves {
+        ports.into_iter().map(|(action, port)| (action, port.map(|port| vec![port]).into_iter().collect())).collect()
+    };
+    let modules = ports.into_iter().map(alone);
+    let loc = file.system.as_ref().map_or(file.modules[0].name, |(_, loc)| *loc);
+    let mut composer = Composer { frame, loc, actions, unused: HashMap::new(), copied: 0 };
+    let mut moves = Moves::new();
+    if let Some((process, _)) = &file.system {
+        composer.unused = model.modules.iter().map(|module| module.name.as_str()).zip(modules.map(Some)).collect();
+        moves = composer.process(process)?;
+        if let Some(module) = model.modules.iter().find(|module| composer.unused[module.name.as_str()].is_some()) {
+            let error = frame.error(loc, format!("the module `{}` is missing from the system", module.name));
+            return Err(error.help("every module must appear exactly once"));
+        }
+    } else {
+        for module in modules {
+            composer.join(&mut moves, module, None)?;
+        }
+    }
+    let syncs: Vec<_> = moves
+        .into_iter()
+        .flat_map(|(action, ways)| ways.into_iter().map(move |ports| Synchronisation { action, ports }))
+        .collect();
+    check_global_writes(model, &syncs)?;
+    Ok(syncs)
+}
+
+struct Composer<'a> {
+    frame: Frame<'a>,
+    loc: Loc,
+    actions: &'a mut Actions,
+    /// Each module, until the system takes it.
+    unused: HashMap<&'a str, Option<Moves>>,
+    copied: usize,
+}
+
+impl Composer<'_> {
+    fn process(&mut self, process: &Process) -> Result<Moves> {
+        let frame = self.frame;
+        match process {
+            Process::Module(name) => match self.unused.get_mut(frame.text(*name)) {
+                Some(moves) => moves.take().ok_or_else(|| {
+                    let error =
+                        frame.error(*name, format!("the module `{}` is in the system twice", frame.text(*name)));
+                    error.help("every module must appear exactly once; copy one by renaming it")
+                }),
+                None => Err(frame.unknown(*name, "module", self.unused.keys().copied())),
+            },
+            Process::Parallel(synchronise, parts) => {
+                let parts: Vec<_> = parts.iter().map(|part| self.process(part)).collect::<Result<_>>()?;
+                let listed = match synchronise {
+                    Synchronise::Shared => None,
+                    Synchronise::On(names) => Some(self.action_set(names)?),
+                };
+                let mut parts = parts.into_iter();
+                let mut moves = parts.next().unwrap_or_default();
+                parts.try_for_each(|part| self.join(&mut moves, part, listed.as_ref()))?;
+                Ok(moves)
+            }
+            Process::Hide(inner, names) => {
+                let moves = self.process(inner)?;
+                let hidden = self.action_set(names)?;
+                Ok(relabel(moves, |action| (!hidden.contains(&action)).then_some(action)))
+            }
+            Process::Rename(inner, pairs) => {
+                let moves = self.process(inner)?;
+                let mut renaming = HashMap::new();
+                for &(old, new) in pairs {
+                    if renaming.insert(self.actions.find(frame, old)?, self.actions.intern(frame.text(new))).is_some() {
+                        return Err(frame.error(old, format!("`{}` is renamed twice", frame.text(old))));
+                    }
+                }
+                Ok(relabel(moves, |action| Some(*renaming.get(&action).unwrap_or(&action))))
+            }
+        }
+    }
+
+    fn action_set(&self, names: &[Loc]) -> Result<BTreeSet<ActionId>> {
+        names.iter().map(|&name| self.actions.find(self.frame, name)).collect()
+    }
+
+    /// Synchronises on the listed actions or, without a list, on those that both sides have.
+    fn join(&mut self, left: &mut Moves, right: Moves, listed: Option<&BTreeSet<ActionId>>) -> Result<()> {
+        for &action in listed.into_iter().flatten().filter(|&&action| !right.contains_key(&Some(action))) {
+            left.entry(Some(action)).and_modify(Vec::clear);
+        }
+        for (action, theirs) in right {
+            let together = action.is_some_and(|a| listed.map_or(left.contains_key(&action), |set| set.contains(&a)));
+            let ours = left.entry(action).or_default();
+            if together { self.multiply(ours, &theirs)? } else { ours.extend(theirs) }
+        }
+        Ok(())
+    }
+
+    fn multiply(&mut self, ours: &mut Ways, theirs: &Ways) -> Result<()> {
+        let ports = |ways: &Ways| ways.iter().map(Vec::len).sum::<usize>();
+        // With one way on the right nothing of the left is copied, which keeps a broadcast to n modules linear.
+        let recopied = if theirs.len() > 1 { ports(ours) * theirs.len() } else { 0 };
+        self.copied += recopied + ours.len() * ports(theirs);
+        if self.copied > MAX_SYNCHRONISED {
+            let message = format!("the modules synchronise in too many ways: the limit is {MAX_SYNCHRONISED} parts");
+            return Err(self.frame.error(self.loc, message).help("interleave fewer modules on one shared action"));
+        }
+        match theirs.as_slice() {
+            [only] => ours.iter_mut().for_each(|way| way.extend(only)),
+            _ => *ours = ours.iter().flat_map(|a| theirs.iter().map(move |b| [&a[..], b].concat())).collect(),
+        }
+        Ok(())
+    }
+}
+
+fn relabel(moves: Moves, shown: impl Fn(ActionId) -> Option<ActionId>) -> Moves {
+    let mut relabelled = Moves::new();
+    for (action, ways) in moves {
+        relabelled.entry(action.and_then(&shown)).or_default().extend(ways);
+    }
+    relabelled
+}
+
+fn check_global_writes(model: &Model, syncs: &[Synchronisation]) -> Result<()> {
+    let global_writes = |port: &Port| -> Vec<&Assignment> {
+        let branches = port.commands.iter().flat_map(|&command| &model[command].branches);
+        let mut writes: Vec<_> =
+            branches.flat_map(|b| &b.assignments).filter(|a| model[a.variable].owner.is_none()).collect();
+        writes.sort_by_key(|write| write.variable);
+        writes.dedup_by_key(|write| write.variable);
+        writes
+    };
+    let writes: Vec<_> = model.ports.iter().map(global_writes).collect();
+    for sync in syncs.iter().filter(|sync| sync.ports.len() > 1) {
+        let mut writers = HashMap::new();
+        for &port in &sync.ports {
+            for write in &writes[port.index()] {
+                if let Some(other) = writers.insert(write.variable, port) {
+                    let [first, second] = [other, port].map(|port| &model[model[port].module].name);
+                    let global = &model[write.variable].name;
+                    let message =
+                        format!("`{first}` and `{second}` both assign the global `{global}` in one transition");
+                    return Err(Error::input(message).at(&write.span).help("let only one of them assign it"));
+                }
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,90 @@
+//! Tokens. Keywords are words like any other: the parser knows them by their place.
+
+use std::sync::Arc;
+
+use logos::Logos;
+
+use super::ast::Loc;
+use super::limits::MAX_TOKENS;
+use crate::error::{Error, Result};
+use crate::model::Comparison;
+use crate::source::Source;
+
+#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
+#[logos(skip r"[ \t\n\r\x0b\x0c\x1a\u{a0}\u{2000}-\u{200b}\u{202f}\u{3000}\u{feff}]+")]
+#[logos(skip(r"//[^\n\r]*", allow_greedy = true))]
+pub enum Token {
+    #[regex("[A-Za-z_][A-Za-z0-9_]*")]
+    Word,
+    #[regex("[0-9]+")]
+    Integer,
+    #[regex(r"[0-9]*\.[0-9]+([eE][+-]?[0-9]+)?|[0-9]+[eE][+-]?[0-9]+")]
+    Decimal,
+    #[regex(r#""[^"\n]*""#)]
+    Quoted,
+    #[token("<", |_| Comparison::Less)]
+    #[token("<=", |_| Comparison::AtMost)]
+    #[token("=", |_| Comparison::Equal)]
+    #[token("!=", |_| Comparison::Unequal)]
+    #[token(">=", |_| Comparison::AtLeast)]
+    #[token(">", |_| Comparison::Greater)]
+    Compare(Comparison),
+    #[regex(r"[-+*/^!&|?:;,'(){}\[\]]", |lexer| lexer.slice().as_bytes()[0])]
+    Mark(u8),
+    #[token("->")]
+    Arrow,
+    #[token("=>")]
+    Implies,
+    #[token("<=>")]
+    Iff,
+    #[token("..")]
+    Dots,
+    End,
+}
+
+/// The tokens of a text, with `End` last.
+pub fn tokenize(source: &Arc<Source>) -> Result<Vec<(Token, Loc)>> {
+    let mut tokens: Vec<(Token, Loc)> = Vec::new();
+    for (token, bytes) in Token::lexer(source.text()).spanned() {
+        let token = token.map_err(|()| stray_character(source, bytes.start))?;
+        let loc = Loc { start: bytes.start as u32, end: bytes.end as u32 };
+        if tokens.len() == MAX_TOKENS {
+            let message = format!("the text is too long: the limit is {MAX_TOKENS} words and symbols");
+            return Err(Error::input(message).at(&loc.span(source)));
+        }
+        if let (Token::Quoted, Some(at)) = (token, loc.text(source).find(TYPOGRAPHIC_QUOTES)) {
+            return Err(stray_character(source, bytes.start + at));
+        }
+        tokens.push((token, loc));
+    }
+    let end = tokens.last().map_or(0, |(_, loc)| loc.end);
+    tokens.push((Token::End, Loc { start: end, end }));
+    Ok(tokens)
+}
+
+const TYPOGRAPHIC_QUOTES: [char; 6] = ['“', '”', '„', '«', '»', '″'];
+
+fn stray_character(source: &Arc<Source>, at: usize) -> Error {
+    let rest = &source.text()[at..];
+    let line = rest.lines().next().unwrap_or("");
+    if let (true, Some(closing)) = (line.starts_with('"'), line.find(TYPOGRAPHIC_QUOTES)) {
+        return stray_character(source, at + closing);
+    }
+    let c = rest.chars().next().unwrap_or(' ');
+    let (message, help) = match c {
+        _ if TYPOGRAPHIC_QUOTES.contains(&c) => (format!("{c} is a typographic quote"), "write a straight quote: \""),
+        '‘' | '’' | '′' | '´' => (format!("{c} is a typographic quote"), "write a straight one: ' or \""),
+        '−' | '–' | '—' => (format!("{c} is a typographic dash"), "write a plain minus: -"),
+        '≤' | '≥' | '≠' => (format!("unexpected character {c}"), "write <=, >= or !="),
+        '"' => ("this quote is never closed".into(), "end the name with \" on the same line"),
+        '.' => ("unexpected `.`".into(), "a decimal point needs a digit after it, as in 1.0; a range is [0..9]"),
+        '#' => ("unexpected `#`".into(), "a comment starts with //"),
+        '%' => ("unexpected `%`".into(), "a remainder is mod(a, n), and a comment starts with //"),
+        _ => (
+            format!("unexpected character `{}` (U+{:04X})", c.escape_debug(), c as u32),
+            "names are made of ASCII letters, digits and `_`",
+        ),
+    };
+    let loc = Loc { start: at as u32, end: (at + c.len_utf8()).min(source.text().len()) as u32 };
+    Error::input(message).at(&loc.span(source)).help(help)
+}

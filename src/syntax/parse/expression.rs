@@ -1,0 +1,210 @@
+//! Expressions, by precedence climbing.
+
+use super::{Grammar, Parser, is_reserved};
+use crate::error::Result;
+use crate::model::{Comparison, Op};
+use crate::syntax::ast::{Loc, Term, TermKind};
+use crate::syntax::lexer::Token;
+
+/// Loosest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Level {
+    Implies,
+    Iff,
+    Or,
+    And,
+    Equality,
+    Order,
+    Sum,
+    Product,
+    Power,
+    Operand,
+}
+
+/// The level of an infix operator, and of its right operand.
+fn levels(token: Token) -> Option<(Level, Level)> {
+    Some(match token {
+        Token::Implies => (Level::Implies, Level::Implies),
+        Token::Iff => (Level::Iff, Level::Or),
+        Token::Mark(b'|') => (Level::Or, Level::And),
+        Token::Mark(b'&') => (Level::And, Level::Equality),
+        Token::Compare(Comparison::Equal | Comparison::Unequal) => (Level::Equality, Level::Order),
+        Token::Compare(_) => (Level::Order, Level::Sum),
+        Token::Mark(b'+' | b'-') => (Level::Sum, Level::Product),
+        Token::Mark(b'*' | b'/') => (Level::Product, Level::Power),
+        Token::Mark(b'^') => (Level::Power, Level::Operand),
+        _ => return None,
+    })
+}
+
+/// The operation, and its number of arguments unless that is "two or more".
+fn function(name: &str) -> Option<(Op, Option<usize>)> {
+    Some(match name {
+        "min" => (Op::Min, None),
+        "max" => (Op::Max, None),
+        "floor" => (Op::Floor, Some(1)),
+        "ceil" => (Op::Ceil, Some(1)),
+        "round" => (Op::Round, Some(1)),
+        "pow" => (Op::Pow, Some(2)),
+        "mod" => (Op::Mod, Some(2)),
+        "log" => (Op::Log, Some(2)),
+        _ => return None,
+    })
+}
+
+impl Parser<'_> {
+    pub(super) fn term(&mut self) -> Result<Term> {
+        self.nested(|parser| {
+            let term = parser.conditional()?;
+            if parser.grammar == Grammar::Path { parser.until(term) } else { Ok(term) }
+        })
+    }
+
+    pub(super) fn conditional(&mut self) -> Result<Term> {
+        let start = self.here();
+        let condition = self.binary(Level::Implies)?;
+        if !self.eat_mark(b'?') {
+            return Ok(condition);
+        }
+        let then = self.nested(Self::conditional)?;
+        self.expect_mark(b':')?;
+        let otherwise = self.nested(Self::conditional)?;
+        Ok(self.finish(start, TermKind::Apply(Op::Ite, Box::new([condition, then, otherwise]))))
+    }
+
+    pub(super) fn finish(&self, start: Loc, kind: TermKind) -> Term {
+        Term { kind, loc: self.since(start) }
+    }
+
+    /// An expression whose operators bind at least as tightly as `loosest`.
+    pub(super) fn binary(&mut self, loosest: Level) -> Result<Term> {
+        let (start, outer) = (self.here(), self.nesting);
+        let mut left = self.operand()?;
+        let mut last = None;
+        while let Some((level, right)) = levels(self.peek()).filter(|&(level, _)| level >= loosest) {
+            // Operators that form no chain make the tree one deeper each time they repeat.
+            if last.replace(level) == Some(level) || level == Level::Implies {
+                self.deepen()?;
+            }
+            let kind = match level {
+                Level::Or => TermKind::Apply(Op::Or, self.chain(left, level, right, |_, term| term)?),
+                Level::And => TermKind::Apply(Op::And, self.chain(left, level, right, |_, term| term)?),
+                Level::Sum => TermKind::Apply(Op::Add, self.chain(left, level, right, summand)?),
+                Level::Product => TermKind::Product(self.chain((Op::Mul, left), level, right, factor)?),
+                _ => {
+                    let token = self.peek();
+                    self.advance();
+                    let pair = Box::new([left, self.binary(right)?]);
+                    match token {
+                        Token::Implies => TermKind::Implies(pair),
+                        Token::Iff => TermKind::Iff(pair),
+                        Token::Compare(comparison) => TermKind::Apply(Op::Compare(comparison), pair),
+                        _ => TermKind::Apply(Op::Pow, pair),
+                    }
+                }
+            };
+            left = self.finish(start, kind);
+        }
+        self.nesting = outer;
+        Ok(left)
+    }
+
+    fn chain<T>(&mut self, first: T, level: Level, right: Level, link: fn(Token, Term) -> T) -> Result<Box<[T]>> {
+        let mut links = vec![first];
+        while levels(self.peek()) == Some((level, right)) {
+            let token = self.peek();
+            self.advance();
+            links.push(link(token, self.binary(right)?));
+        }
+        Ok(links.into())
+    }
+
+    fn operand(&mut self) -> Result<Term> {
+        let start = self.here();
+        let kind = match self.peek() {
+            Token::Mark(b'(') => {
+                self.advance();
+                let inner = self.term()?;
+                self.expect_mark(b')')?;
+                return Ok(inner);
+            }
+            Token::Mark(b'-') => self.prefix(Op::Neg, Level::Operand)?,
+            Token::Mark(b'!') => self.prefix(Op::Not, Level::Equality)?,
+            Token::Integer => TermKind::Int(self.advance().text(self.source).parse().map_err(|_| {
+                self.error(start, "this integer does not fit in 64 bits").help("for a real number, add `.0`")
+            })?),
+            Token::Decimal => {
+                self.advance();
+                TermKind::Decimal
+            }
+            Token::Quoted if self.grammar == Grammar::Model => {
+                let error = self.error(start, "a label can be used only in a property");
+                return Err(error.help("to name an expression inside a model, write `formula name = …;`"));
+            }
+            Token::Quoted => TermKind::Quoted(self.quoted()?),
+            Token::Word => self.word()?,
+            _ => return Err(self.expected("an expression")),
+        };
+        Ok(self.finish(start, kind))
+    }
+
+    fn prefix(&mut self, op: Op, level: Level) -> Result<TermKind> {
+        self.advance();
+        Ok(TermKind::Apply(op, Box::new([self.nested(|parser| parser.binary(level))?])))
+    }
+
+    fn word(&mut self) -> Result<TermKind> {
+        let word = self.text();
+        if matches!(self.grammar, Grammar::State | Grammar::Path)
+            && let Some(operator) = self.operator()?
+        {
+            return Ok(operator);
+        }
+        if let "true" | "false" = word {
+            self.advance();
+            return Ok(TermKind::Bool(word == "true"));
+        }
+        if is_reserved(word) {
+            return Err(self.expected("an expression"));
+        }
+        let name = self.advance();
+        let may_end_here = self.grammar == Grammar::Bound || (self.grammar == Grammar::State && self.starts_line());
+        if (may_end_here && function(word).is_none() && word != "func") || !self.eat_mark(b'(') {
+            return Ok(TermKind::Name);
+        }
+        if word != "func" {
+            return self.call(name);
+        }
+        let name = self.name("the name of a function")?;
+        self.expect_mark(b',')?;
+        self.call(name)
+    }
+
+    fn call(&mut self, name: Loc) -> Result<TermKind> {
+        let word = name.text(self.source);
+        let Some((op, arity)) = function(word) else {
+            let error = self.error(name, format!("unknown function `{word}`"));
+            return Err(error.help("the functions are min, max, floor, ceil, round, pow, mod and log"));
+        };
+        let arguments = self.separated(b',', Self::term)?;
+        self.expect_mark(b')')?;
+        let wanted = match (arity, arguments.len()) {
+            (None, 1) => "two or more arguments",
+            (Some(1), 2..) => "one argument",
+            (Some(2), 1 | 3..) => "two arguments",
+            _ => return Ok(TermKind::Apply(op, arguments.into())),
+        };
+        Err(self.error(self.since(name), format!("`{word}` takes {wanted}, but has {}", arguments.len())))
+    }
+}
+
+fn summand(token: Token, term: Term) -> Term {
+    match token {
+        Token::Mark(b'-') => Term { loc: term.loc, kind: TermKind::Apply(Op::Neg, Box::new([term])) },
+        _ => term,
+    }
+}
+
+fn factor(token: Token, term: Term) -> (Op, Term) {
+    (if token == Token::Mark(b'/') { Op::Div } else { Op::Mul }, term)
+}

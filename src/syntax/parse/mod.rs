@@ -1,0 +1,202 @@
+//! Recursive descent from tokens to the syntax tree. This file is the cursor that the grammars share.
+
+mod expression;
+mod model;
+mod path;
+mod property;
+mod system;
+
+use std::sync::Arc;
+
+use super::ast::{Loc, Term};
+use super::lexer::{Token, tokenize};
+use super::limits::MAX_NESTING;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Comparison;
+use crate::source::Source;
+
+const EQUALS: Token = Token::Compare(Comparison::Equal);
+
+/// Words that would make a text ambiguous if they were names.
+fn is_reserved(word: &str) -> bool {
+    matches!(word, "true" | "false" | "const" | "formula" | "label" | "global" | "bool" | "int" | "double" | "clock")
+        || matches!(word.strip_prefix("end").unwrap_or(word), "module" | "init" | "invariant" | "rewards" | "system")
+}
+
+/// Which operators an expression may hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Grammar {
+    Model,
+    State,
+    Path,
+    /// After `F<=`, where `T (a | b)` is a bound and an operand, not a call.
+    Bound,
+}
+
+struct Parser<'a> {
+    source: &'a Arc<Source>,
+    tokens: Vec<(Token, Loc)>,
+    next: usize,
+    nesting: u32,
+    grammar: Grammar,
+}
+
+/// A text that is one state formula and nothing else.
+pub fn lone_term(source: &Arc<Source>) -> Result<Term> {
+    let mut parser = Parser::new(source, Grammar::State)?;
+    let term = parser.term()?;
+    parser.expect(Token::End, "the end of the expression")?;
+    Ok(term)
+}
+
+impl<'a> Parser<'a> {
+    fn new(source: &'a Arc<Source>, grammar: Grammar) -> Result<Self> {
+        Ok(Self { source, tokens: tokenize(source)?, next: 0, nesting: 0, grammar })
+    }
+
+    fn ahead(&self, by: usize) -> (Token, Loc) {
+        self.tokens[(self.next + by).min(self.tokens.len() - 1)]
+    }
+
+    fn peek(&self) -> Token {
+        self.ahead(0).0
+    }
+
+    fn here(&self) -> Loc {
+        self.ahead(0).1
+    }
+
+    /// The text of the next token.
+    fn text(&self) -> &'a str {
+        self.here().text(self.source)
+    }
+
+    fn previous(&self) -> Loc {
+        self.tokens[self.next.saturating_sub(1)].1
+    }
+
+    fn since(&self, start: Loc) -> Loc {
+        start.to(self.previous())
+    }
+
+    fn starts_line(&self) -> bool {
+        self.next > 0 && Loc { start: self.previous().end, end: self.here().start }.text(self.source).contains('\n')
+    }
+
+    fn advance(&mut self) -> Loc {
+        let loc = self.here();
+        self.next += usize::from(self.peek() != Token::End);
+        loc
+    }
+
+    fn eat(&mut self, token: Token) -> bool {
+        (self.peek() == token).then(|| self.advance()).is_some()
+    }
+
+    fn eat_mark(&mut self, mark: u8) -> bool {
+        self.eat(Token::Mark(mark))
+    }
+
+    fn eat_word(&mut self, word: &str) -> bool {
+        self.text() == word && self.eat(Token::Word)
+    }
+
+    fn expect(&mut self, token: Token, what: &str) -> Result<Loc> {
+        if self.peek() == token { Ok(self.advance()) } else { Err(self.expected(what)) }
+    }
+
+    fn expect_mark(&mut self, mark: u8) -> Result<()> {
+        if self.eat_mark(mark) {
+            return Ok(());
+        }
+        let mark = char::from(mark);
+        if mark == ';' && self.starts_line() {
+            let end = self.previous().end;
+            return Err(self
+                .error(Loc { start: end, end }, "expected `;` at the end of this line")
+                .help("add the `;`"));
+        }
+        Err(self.expected(&format!("`{mark}`")))
+    }
+
+    fn expect_word(&mut self, word: &str) -> Result<()> {
+        if self.eat_word(word) { Ok(()) } else { Err(self.expected(&format!("`{word}`"))) }
+    }
+
+    fn name(&mut self, what: &str) -> Result<Loc> {
+        if is_reserved(self.text()) {
+            return Err(self.error(self.here(), format!("expected {what}, found the keyword `{}`", self.text())));
+        }
+        self.expect(Token::Word, what)
+    }
+
+    /// What stands between a pair of quotes.
+    fn quoted(&mut self) -> Result<Loc> {
+        let loc = self.expect(Token::Quoted, "a name in double quotes")?;
+        Ok(Loc { start: loc.start + 1, end: loc.end - 1 })
+    }
+
+    fn separated<T>(&mut self, mark: u8, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat_mark(mark) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// Counts a level of nesting, until the enclosing [`Self::nested`] returns.
+    fn deepen(&mut self) -> Result<()> {
+        self.nesting += 1;
+        // The outermost expression is no nesting, nor are the brackets of its operator.
+        if self.nesting > MAX_NESTING + 4 {
+            let error =
+                self.error(self.here(), format!("this is nested too deeply: the limit is {MAX_NESTING} levels"));
+            return Err(error.help("a chain such as a + b + c needs no parentheses, and may have any length"));
+        }
+        Ok(())
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = self.nesting;
+        self.deepen()?;
+        let parsed = parse(self);
+        self.nesting = outer;
+        parsed
+    }
+
+    fn within<T>(&mut self, grammar: Grammar, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.grammar, grammar);
+        let parsed = parse(self);
+        self.grammar = outer;
+        parsed
+    }
+
+    fn error(&self, loc: Loc, message: impl Into<String>) -> Error {
+        Error::input(message).at(&loc.span(self.source))
+    }
+
+    fn unsupported(&self, message: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Unsupported, message).at(&self.here().span(self.source))
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        let (here, before) = (self.here(), self.previous());
+        let text = self.source.text().as_bytes();
+        let is_digit = |at: u32| text.get(at as usize).is_some_and(u8::is_ascii_digit);
+        if self.peek() == Token::Mark(b',') && self.next > 0 && is_digit(here.start - 1) && is_digit(here.end) {
+            let error = self.error(here, format!("expected {what}, found what looks like a decimal comma"));
+            return error.help("write a decimal point, as in 0.5");
+        }
+        let found = match self.peek() {
+            Token::End => "the end of the text".to_owned(),
+            _ => format!("`{:.40}`", self.text()),
+        };
+        let error = self.error(here, format!("expected {what}, found {found}"));
+        match (before.text(self.source), self.text()) {
+            ("=", "=") | ("&", "&") | ("|", "|") if self.next > 0 => error.help(format!("write a single {found}")),
+            ("/", "*") | (_, "/") => error.help("a comment starts with // and ends with its line"),
+            (_, "'") => error.help("a name takes double quotes, and an update parentheses: \"done\", (x'=1)"),
+            _ => error.help(format!("write {what} here, or look for a slip just before")),
+        }
+    }
+}

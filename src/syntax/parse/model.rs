@@ -1,0 +1,236 @@
+//! Model files.
+
+use std::sync::Arc;
+
+use super::{EQUALS, Grammar, Parser};
+use crate::error::{Error, Result};
+use crate::model::{ModelType, Type};
+use crate::source::Source;
+use crate::syntax::ast::{
+    Assignment, Body, Branch, Command, Definition, DefinitionKind, Domain, Earner, Loc, ModelFile, Module,
+    ModuleContent, RewardItem, Rewards, Variable,
+};
+use crate::syntax::lexer::Token;
+
+impl ModelFile {
+    pub fn parse(source: Arc<Source>) -> Result<Self> {
+        if source.text().trim_start().starts_with('{') {
+            let message = format!("{} is JSON, and JANI models are not supported", source.name());
+            return Err(Error::unsupported(message).help("give the model in the PRISM language"));
+        }
+        Parser::new(&source, Grammar::Model)?.model()
+    }
+}
+
+impl Parser<'_> {
+    fn model(&mut self) -> Result<ModelFile> {
+        let (mut kind, mut initial, mut system) = (None, None, None);
+        let (mut definitions, mut globals, mut modules, mut rewards) = (vec![], vec![], vec![], vec![]);
+        while self.peek() != Token::End {
+            let start = self.here();
+            let mut repeated = None;
+            if let Some(definition) = self.definition()? {
+                definitions.push(definition);
+            } else if let Some(declared) = self.model_type()? {
+                repeated = kind.replace(declared).map(|_| "type");
+            } else if self.eat_word("global") {
+                globals.push(self.variable()?);
+            } else if self.eat_word("module") {
+                modules.push(self.module()?);
+            } else if self.eat_word("rewards") {
+                rewards.push(self.rewards()?);
+            } else if self.eat_word("init") {
+                repeated = initial.replace(self.term()?).map(|_| "`init` block");
+                self.expect_word("endinit")?;
+            } else if self.eat_word("system") {
+                repeated = system.replace((self.process()?, start)).map(|_| "`system` block");
+                self.expect_word("endsystem")?;
+            } else {
+                return Err(self.expected("a model type, `const`, `formula`, `label`, `global`, `module` or `rewards`"));
+            }
+            if let Some(what) = repeated {
+                return Err(self.error(start, format!("the model has a second {what}")).help("keep one of the two"));
+            }
+        }
+        if modules.is_empty() {
+            let error = self.error(self.here(), "the model has no module");
+            return Err(error.help("variables and commands go between `module NAME` and `endmodule`"));
+        }
+        let has_clock = |module: &Module| match &module.content {
+            ModuleContent::Body(body) => body.variables.iter().any(|v| matches!(v.domain, Domain::Clock)),
+            ModuleContent::Renamed { .. } => false,
+        };
+        let kind = kind.unwrap_or(if modules.iter().any(has_clock) { ModelType::Pta } else { ModelType::Mdp });
+        let source = Arc::clone(self.source);
+        Ok(ModelFile { source, kind, definitions, globals, modules, initial, system, rewards })
+    }
+
+    fn model_type(&mut self) -> Result<Option<ModelType>> {
+        let kind = match self.text() {
+            "dtmc" | "probabilistic" => ModelType::Dtmc,
+            "ctmc" | "stochastic" => ModelType::Ctmc,
+            "mdp" | "nondeterministic" => ModelType::Mdp,
+            "pta" => ModelType::Pta,
+            other @ ("pomdp" | "popta" | "ctmdp" | "lts" | "ma" | "smg" | "csg" | "tptg" | "idtmc" | "imdp"
+            | "ipomdp" | "observables" | "observable" | "player") => {
+                let error = self.unsupported(format!("`{other}` models are not supported"));
+                return Err(error.help("the model types are dtmc, ctmc, mdp and pta"));
+            }
+            _ => return Ok(None),
+        };
+        self.advance();
+        Ok(Some(kind))
+    }
+
+    /// A constant, formula or label, if one starts here.
+    pub(super) fn definition(&mut self) -> Result<Option<Definition>> {
+        let is_old_constant = |p: &Self| matches!(p.text(), "rate" | "prob") && p.ahead(1).0 == Token::Word;
+        let (kind, name) = if self.eat_word("formula") {
+            (DefinitionKind::Formula, self.name("a name for the formula")?)
+        } else if self.eat_word("label") {
+            (DefinitionKind::Label, self.quoted()?)
+        } else if is_old_constant(self) || self.eat_word("const") {
+            let written = match self.text() {
+                "int" => Some(Type::Int),
+                "bool" => Some(Type::Bool),
+                word => (word == "double" || is_old_constant(self)).then_some(Type::Real),
+            };
+            self.next += usize::from(written.is_some());
+            (DefinitionKind::Constant(written.unwrap_or(Type::Int)), self.name("a name for the constant")?)
+        } else {
+            return Ok(None);
+        };
+        let body = match kind {
+            DefinitionKind::Constant(_) if self.peek() != EQUALS => None,
+            _ => Some(self.expect(EQUALS, "`=`").and_then(|_| self.term())?),
+        };
+        self.expect_mark(b';')?;
+        Ok(Some(Definition { kind, name, body }))
+    }
+
+    fn variable(&mut self) -> Result<Variable> {
+        let name = self.name("a name for the variable")?;
+        self.expect_mark(b':')?;
+        let domain = if self.eat_word("bool") {
+            Domain::Bool
+        } else if self.eat_word("int") {
+            Domain::Int
+        } else if self.eat_word("clock") {
+            Domain::Clock
+        } else {
+            self.expect(Token::Mark(b'['), "a range such as `[0..9]`, `bool`, `int` or `clock`")?;
+            let low = self.term()?;
+            if self.peek() != Token::Dots {
+                return Err(self.error(self.here(), "expected `..`").help("a range is written [0..9]"));
+            }
+            self.advance();
+            let high = self.term()?;
+            self.expect_mark(b']')?;
+            Domain::Range(low, high)
+        };
+        let initial = self.eat_word("init").then(|| self.term()).transpose()?;
+        self.expect_mark(b';')?;
+        Ok(Variable { name, domain, initial })
+    }
+
+    fn module(&mut self) -> Result<Module> {
+        let name = self.name("a name for the module")?;
+        if self.eat(EQUALS) {
+            let base = self.name("the name of the module to copy")?;
+            self.expect_mark(b'[')?;
+            let pairs = self.separated(b',', |parser| {
+                let old = parser.name("a name to replace")?;
+                parser.expect(EQUALS, "`=`")?;
+                Ok((old, parser.name("the new name")?))
+            })?;
+            self.expect_mark(b']')?;
+            self.expect_word("endmodule")?;
+            return Ok(Module { name, content: ModuleContent::Renamed { base, pairs } });
+        }
+        let mut body = Body::default();
+        while !self.eat_word("endmodule") {
+            if self.peek() == Token::Mark(b'[') {
+                body.commands.push(self.command()?);
+            } else if body.invariant.is_none() && self.eat_word("invariant") {
+                body.invariant = Some(self.term()?);
+                self.expect_word("endinvariant")?;
+            } else if self.ahead(1).0 == Token::Mark(b':') {
+                body.variables.push(self.variable()?);
+            } else {
+                return Err(self.expected("a variable `x : …`, a command `[] …` or `endmodule`"));
+            }
+        }
+        Ok(Module { name, content: ModuleContent::Body(body) })
+    }
+
+    /// `[action]` or `[]`.
+    fn action(&mut self) -> Result<Option<Loc>> {
+        self.expect_mark(b'[')?;
+        let action = (self.peek() == Token::Word).then(|| self.advance());
+        self.expect_mark(b']')?;
+        Ok(action)
+    }
+
+    fn command(&mut self) -> Result<Command> {
+        let start = self.here();
+        let action = self.action()?;
+        let guard = self.term()?;
+        self.expect(Token::Arrow, "`->`")?;
+        let branches = self.separated(b'+', Self::branch)?;
+        self.expect_mark(b';')?;
+        let loc = self.since(start);
+        if branches.len() > 1 && branches.iter().any(|branch| branch.weight.is_none()) {
+            let error = self.error(loc, "each of several updates needs a probability or a rate");
+            return Err(error.help("write `0.5 : (x'=1) + 0.5 : (x'=2)`; join simultaneous assignments with `&`"));
+        }
+        Ok(Command { action, guard, branches: branches.into(), loc })
+    }
+
+    fn branch(&mut self) -> Result<Branch> {
+        if self.peek() == Token::Mark(b'[') {
+            return Err(self.unsupported("intervals of probabilities are not supported"));
+        }
+        let assigns = self.peek() == Token::Mark(b'(') && self.ahead(2).0 == Token::Mark(b'\'');
+        let stays = self.text() == "true" && self.ahead(1).0 != Token::Mark(b'?');
+        let weight = if assigns || stays { None } else { Some(self.term()?) };
+        if weight.is_some() && !self.eat_mark(b':') {
+            let error = self.expected("`:`");
+            return Err(if self.text() == "," {
+                error
+            } else {
+                error.help("an update is (x'=1), or 0.5 : (x'=1) + …")
+            });
+        }
+        let assignments = if self.eat_word("true") { Vec::new() } else { self.separated(b'&', Self::assignment)? };
+        Ok(Branch { weight, assignments: assignments.into() })
+    }
+
+    fn assignment(&mut self) -> Result<Assignment> {
+        self.expect(Token::Mark(b'('), "an assignment such as `(x'=1)`")?;
+        let variable = self.name("a variable")?;
+        self.expect(Token::Mark(b'\''), "`'` after the variable")?;
+        self.expect(EQUALS, "`=`")?;
+        let value = self.term()?;
+        self.expect_mark(b')')?;
+        Ok(Assignment { variable, value })
+    }
+
+    fn rewards(&mut self) -> Result<Rewards> {
+        let name = (self.peek() == Token::Quoted).then(|| self.quoted()).transpose()?;
+        let mut items = Vec::new();
+        while !self.eat_word("endrewards") {
+            let start = self.here();
+            let earner = match self.peek() {
+                Token::Mark(b'[') => Earner::Transition(self.action()?),
+                Token::End => return Err(self.expected("`endrewards`")),
+                _ => Earner::State,
+            };
+            let guard = self.term()?;
+            self.expect_mark(b':')?;
+            let value = self.term()?;
+            self.expect_mark(b';')?;
+            items.push(RewardItem { earner, guard, value, loc: self.since(start) });
+        }
+        Ok(Rewards { name, items })
+    }
+}

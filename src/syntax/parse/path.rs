@@ -1,0 +1,120 @@
+//! Temporal operators and their bounds.
+
+use super::Parser;
+use crate::error::Result;
+use crate::model::Comparison;
+use crate::syntax::ast::{Bound, Frequency, Temporal, Term, TermKind, Window};
+use crate::syntax::lexer::Token;
+
+impl Parser<'_> {
+    /// The prefix operator that starts with the next word, if any. It reaches as far right as it can.
+    pub(super) fn temporal(&mut self) -> Result<Option<TermKind>> {
+        let make = match self.text() {
+            "X" => Temporal::Next,
+            "F" => Temporal::Eventually,
+            "G" => Temporal::Always,
+            "Q" if self.frequency_follows(1) => {
+                self.advance();
+                let temporal = Temporal::Frequently(self.frequency()?, self.nested(Self::conditional)?);
+                return Ok(Some(TermKind::Temporal(Box::new(temporal))));
+            }
+            "freq" if self.ahead(1).0 == Token::Mark(b'(') => {
+                self.next += 2;
+                let formula = self.term()?;
+                self.expect_mark(b',')?;
+                let limit = self.term()?;
+                self.expect_mark(b')')?;
+                return Ok(Some(TermKind::Share(Box::new([formula, limit]))));
+            }
+            _ => return Ok(None),
+        };
+        self.advance();
+        Ok(Some(TermKind::Temporal(Box::new(make(self.window()?, self.nested(Self::conditional)?)))))
+    }
+
+    /// Continues `left` with `U`, `W` or `R`, if one follows.
+    pub(super) fn until(&mut self, left: Term) -> Result<Term> {
+        let make = match self.text() {
+            "U" => Temporal::Until,
+            "W" => Temporal::WeakUntil,
+            "R" => Temporal::Release,
+            _ => return Ok(left),
+        };
+        let has_frequency = self.text() == "U" && self.frequency_follows(1);
+        let start = left.loc;
+        self.advance();
+        let temporal = match has_frequency {
+            true => Temporal::FrequencyUntil(left, self.frequency()?, self.term()?),
+            false => make(left, self.window()?, self.term()?),
+        };
+        Ok(self.finish(start, TermKind::Temporal(Box::new(temporal))))
+    }
+
+    fn frequency_follows(&self, at: usize) -> bool {
+        self.ahead(at).0 == Token::Mark(b'{') && !matches!(self.ahead(at + 1).0, Token::Quoted | Token::Word)
+    }
+
+    fn frequency(&mut self) -> Result<Frequency> {
+        self.advance();
+        let comparison = self.comparison("one of `<`, `<=`, `=`, `>=` and `>`")?;
+        let share = self.bound_value()?;
+        self.expect_mark(b'}')?;
+        let limit = self.eat(Token::Compare(Comparison::AtMost)).then(|| self.bound_value()).transpose()?;
+        if limit.is_none() && self.window_follows() {
+            return Err(self.unsupported("a frequency takes only a bound of the form `<=k`"));
+        }
+        Ok(Frequency { comparison, share, limit })
+    }
+
+    pub(super) fn window_follows(&self) -> bool {
+        match self.peek() {
+            Token::Compare(_) | Token::Mark(b'[' | b'{' | b'^') => true,
+            Token::Mark(b'(') => self.holds_comma(),
+            _ => false,
+        }
+    }
+
+    /// Tells the interval in `U (3,5]` from the operand in `U (a | b)`.
+    fn holds_comma(&self) -> bool {
+        let mut open = 0;
+        for (token, _) in &self.tokens[self.next..] {
+            match token {
+                Token::Mark(b'(' | b'[') => open += 1,
+                Token::Mark(b')' | b']') if open == 1 => return false,
+                Token::Mark(b')' | b']') => open -= 1,
+                Token::Mark(b',') if open == 1 => return true,
+                _ => {}
+            }
+        }
+        false
+    }
+
+    fn window(&mut self) -> Result<Window> {
+        if !self.window_follows() {
+            return Ok(Window::Between(None, None));
+        }
+        if let Token::Mark(b'{' | b'^') = self.peek() {
+            let error = self.unsupported("reward-bounded path formulas are not supported");
+            return Err(error.help("a bound counts steps or time, as in F<=10; a frequency is written U{>=0.7}"));
+        }
+        if let Token::Mark(opening) = self.peek() {
+            self.advance();
+            let from = Bound { value: self.bound_value()?, strict: opening == b'(' };
+            self.expect_mark(b',')?;
+            let to = Bound { value: self.bound_value()?, strict: self.eat_mark(b')') };
+            if !to.strict {
+                self.expect(Token::Mark(b']'), "`]` or `)`")?;
+            }
+            return Ok(Window::Between(Some(from), Some(to)));
+        }
+        let comparison = self.comparison("a bound such as `<=10`")?;
+        let value = self.bound_value()?;
+        Ok(match comparison {
+            Comparison::Less => Window::Between(None, Some(Bound { value, strict: true })),
+            Comparison::AtMost => Window::Between(None, Some(Bound { value, strict: false })),
+            Comparison::AtLeast => Window::Between(Some(Bound { value, strict: false }), None),
+            Comparison::Greater => Window::Between(Some(Bound { value, strict: true }), None),
+            Comparison::Equal | Comparison::Unequal => Window::At(value),
+        })
+    }
+}

@@ -1,0 +1,252 @@
+//! Property files, and the operators of state formulas.
+
+use std::sync::Arc;
+
+use super::expression::Level;
+use super::{EQUALS, Grammar, Parser};
+use crate::error::Result;
+use crate::logic::{FilterKind, Optimum};
+use crate::model::Comparison;
+use crate::source::Source;
+use crate::syntax::ast::{Accumulation, Filter, Property, PropertyFile, Quantity, Query, Term, TermKind};
+use crate::syntax::lexer::Token;
+
+impl PropertyFile {
+    pub fn parse(source: Arc<Source>) -> Result<Self> {
+        let mut parser = Parser::new(&source, Grammar::State)?;
+        let (mut definitions, mut properties) = (Vec::new(), Vec::new());
+        while parser.peek() != Token::End {
+            if let Some(definition) = parser.definition()? {
+                definitions.push(definition);
+            } else if !parser.eat_mark(b';') {
+                properties.push(parser.property()?);
+            }
+        }
+        Ok(Self { source, definitions, properties })
+    }
+}
+
+fn optimum(word: &str) -> Option<Optimum> {
+    match word {
+        "min" => Some(Optimum::Min),
+        "max" => Some(Optimum::Max),
+        _ => None,
+    }
+}
+
+impl Parser<'_> {
+    fn property(&mut self) -> Result<Property> {
+        let mut name = None;
+        if self.peek() == Token::Quoted && self.ahead(1).0 == Token::Mark(b':') {
+            name = Some(self.quoted()?);
+            self.advance();
+        }
+        let (first, start) = (self.next, self.here());
+        let body = self.term()?;
+        if !matches!(self.peek(), Token::End | Token::Mark(b';')) && !self.starts_line() {
+            let error = self.expected("the end of the property");
+            let is_temporal = |word| matches!(word, "F" | "G" | "X" | "U" | "W");
+            return Err(match is_temporal(start.text(self.source)) || is_temporal(self.text()) {
+                true => error.help("a path formula goes inside an operator, as in P=? [ F done ]"),
+                false => error,
+            });
+        }
+        let mut text = String::new();
+        let mut end = start.start;
+        for (_, loc) in &self.tokens[first..self.next] {
+            text.extend([if loc.start > end { " " } else { "" }, loc.text(self.source)]);
+            end = loc.end;
+        }
+        Ok(Property { name, text, body, loc: self.since(start) })
+    }
+
+    /// The operator that starts with the next word, unless that word is a plain name here.
+    pub(super) fn operator(&mut self) -> Result<Option<TermKind>> {
+        let (word, after) = (self.text(), self.ahead(1).0);
+        let (letter, suffix) = word.split_at(1);
+        if matches!(letter, "P" | "R" | "S" | "T") && (suffix.is_empty() || optimum(suffix).is_some()) {
+            let is_query = match after {
+                Token::Compare(_) => self.ahead(2).0 == Token::Mark(b'?') || self.threshold_follows(letter),
+                Token::Mark(b'{') => letter == "R",
+                Token::Word => optimum(self.ahead(1).1.text(self.source)).is_some() && self.ahead(2).0 == EQUALS,
+                _ => false,
+            };
+            if is_query {
+                return self.query(letter, optimum(suffix)).map(Some);
+            }
+        }
+        match (word, after) {
+            ("filter", Token::Mark(b'(')) => self.filter().map(Some),
+            ("multi", Token::Mark(b'(')) => {
+                Err(self.unsupported("multi-objective properties (`multi`) are not supported"))
+            }
+            ("E" | "A", Token::Mark(b'[')) => {
+                let error = self.unsupported(format!("the path quantifier `{word}` of CTL is not supported"));
+                Err(error.help("ask for a probability, as in P>0 [ … ] or P>=1 [ … ]"))
+            }
+            _ if self.grammar == Grammar::Path => self.temporal(),
+            _ => Ok(None),
+        }
+    }
+
+    /// Tells the operator in `T<=5 [ F … ]` from the variable in `T<=5 U[1,2] …`, by the bracket after the number.
+    fn threshold_follows(&self, letter: &str) -> bool {
+        let mut open = 0;
+        for pair in self.tokens[self.next + 2..].windows(2) {
+            match (pair[0].0, pair[1].0) {
+                (Token::Mark(b'('), _) => open += 1,
+                (Token::Mark(b')'), _) if open > 0 => open -= 1,
+                (Token::Mark(b'+' | b'-' | b'*' | b'/' | b'^'), _) => {}
+                (Token::Word | Token::Integer | Token::Decimal | Token::Quoted, _) => {}
+                (Token::Mark(b'['), _) => return true,
+                // Stopping at a comparison keeps nested look-ahead linear.
+                (Token::Compare(_), _) if open > 0 => return letter != "T",
+                (Token::End, _) => return false,
+                _ if open > 0 => {}
+                _ => return false,
+            }
+            let ends_operand = !matches!(pair[0].0, Token::Mark(mark) if mark != b')');
+            if open == 0 && ends_operand && pair[1].0 == Token::Word {
+                return false;
+            }
+        }
+        false
+    }
+
+    fn query(&mut self, letter: &str, mut direction: Option<Optimum>) -> Result<TermKind> {
+        let start = self.advance();
+        let structure = self.braced()?;
+        if direction.is_none() {
+            direction = optimum(self.text());
+            self.next += usize::from(direction.is_some());
+        }
+        let comparison = self.comparison("`=?` or a threshold such as `>=0.9`")?;
+        let threshold = match comparison == Comparison::Equal && self.eat_mark(b'?') {
+            true => None,
+            false => Some((comparison, self.bound_value()?)),
+        };
+        self.expect_mark(b'[')?;
+        let quantity = self.within(Grammar::Path, |parser| {
+            Ok(match letter {
+                "P" => Quantity::Probability(parser.term()?),
+                "S" => Quantity::Steady(parser.term()?),
+                "R" => Quantity::Reward(structure, parser.accumulation()?),
+                _ => Quantity::Time(parser.goal("`F`")?),
+            })
+        })?;
+        let has_threshold = threshold.is_some();
+        let query = TermKind::Query(Box::new(Query { quantity, optimum: direction, threshold }));
+        let filter = self.old_filter(has_threshold)?;
+        self.expect_mark(b']')?;
+        Ok(match filter {
+            None => query,
+            Some((kind, states)) => {
+                TermKind::Filter(Box::new(Filter { kind, formula: self.finish(start, query), states: Some(states) }))
+            }
+        })
+    }
+
+    /// Any comparison but `!=`.
+    pub(super) fn comparison(&mut self, what: &str) -> Result<Comparison> {
+        match self.peek() {
+            Token::Compare(comparison) if comparison != Comparison::Unequal => {
+                self.advance();
+                Ok(comparison)
+            }
+            _ => Err(self.expected(what)),
+        }
+    }
+
+    /// The arithmetic after the comparison of a bound or a threshold.
+    pub(super) fn bound_value(&mut self) -> Result<Term> {
+        self.within(Grammar::Bound, |parser| parser.binary(Level::Sum))
+    }
+
+    fn braced(&mut self) -> Result<Option<Term>> {
+        if !self.eat_mark(b'{') {
+            return Ok(None);
+        }
+        let term = self.within(Grammar::State, Self::term)?;
+        self.expect_mark(b'}')?;
+        Ok(Some(term))
+    }
+
+    fn accumulation(&mut self) -> Result<Accumulation> {
+        Ok(if self.eat_word("C") {
+            match self.eat(Token::Compare(Comparison::AtMost)) {
+                true => Accumulation::Cumulative(self.bound_value()?),
+                false => Accumulation::Total,
+            }
+        } else if self.eat_word("I") {
+            self.expect(EQUALS, "`=`")?;
+            Accumulation::Instant(self.bound_value()?)
+        } else if self.eat_word("S") {
+            Accumulation::LongRun
+        } else {
+            Accumulation::Until(self.goal("`F goal`, `C<=t`, `C`, `I=t` or `S`")?)
+        })
+    }
+
+    fn goal(&mut self, what: &str) -> Result<Term> {
+        if !self.eat_word("F") {
+            return Err(self.expected(what));
+        }
+        if self.window_follows() {
+            let error = self.unsupported("an expectation up to a goal takes no bound");
+            return Err(error.help("drop the bound, or use R=? [ C<=t ] for the reward up to a time"));
+        }
+        self.term()
+    }
+
+    /// `{states}`, then perhaps `{min}`, `{max}` or both, at the end of an operator's brackets.
+    fn old_filter(&mut self, has_threshold: bool) -> Result<Option<(FilterKind, Term)>> {
+        let Some(states) = self.braced()? else { return Ok(None) };
+        let (mut min, mut max) = (false, false);
+        while self.eat_mark(b'{') {
+            match optimum(self.text()).ok_or_else(|| self.expected("`min` or `max`"))? {
+                Optimum::Min => min = true,
+                Optimum::Max => max = true,
+            }
+            self.advance();
+            self.expect_mark(b'}')?;
+        }
+        let kind = match (min, max) {
+            (true, true) => FilterKind::Range,
+            (true, false) => FilterKind::Min,
+            (false, true) => FilterKind::Max,
+            _ if has_threshold => FilterKind::ForAll,
+            _ => FilterKind::State,
+        };
+        Ok(Some((kind, states)))
+    }
+
+    fn filter(&mut self) -> Result<TermKind> {
+        self.next += 2;
+        let kind = match self.text() {
+            "min" => FilterKind::Min,
+            "max" => FilterKind::Max,
+            "count" => FilterKind::Count,
+            "sum" | "+" => FilterKind::Sum,
+            "avg" => FilterKind::Average,
+            "first" => FilterKind::First,
+            "range" => FilterKind::Range,
+            "forall" | "&" => FilterKind::ForAll,
+            "exists" | "|" => FilterKind::Exists,
+            "state" => FilterKind::State,
+            "argmin" => FilterKind::ArgMin,
+            "argmax" => FilterKind::ArgMax,
+            "print" => FilterKind::Print,
+            "printall" => FilterKind::PrintAll,
+            _ => {
+                let kinds = "min, max, count, sum, avg, first, range, forall, exists, state, argmin, argmax, print";
+                return Err(self.expected("a kind of filter").help(format!("the kinds are {kinds} and printall")));
+            }
+        };
+        self.advance();
+        self.expect_mark(b',')?;
+        let formula = self.within(Grammar::State, Self::term)?;
+        let states = self.eat_mark(b',').then(|| self.within(Grammar::State, Self::term)).transpose()?;
+        self.expect_mark(b')')?;
+        Ok(TermKind::Filter(Box::new(Filter { kind, formula, states })))
+    }
+}

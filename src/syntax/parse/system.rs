@@ -1,0 +1,83 @@
+//! The process algebra of `system … endsystem`.
+
+use super::Parser;
+use crate::error::Result;
+use crate::model::Comparison;
+use crate::syntax::ast::{Loc, Process, Synchronise};
+use crate::syntax::lexer::Token;
+
+impl Parser<'_> {
+    pub(super) fn process(&mut self) -> Result<Process> {
+        let first = self.nested(Self::relabelled)?;
+        if self.peek() != Token::Mark(b'|') {
+            return Ok(first);
+        }
+        let synchronise = self.parallel_operator()?;
+        let mut parts = vec![first, self.nested(Self::relabelled)?];
+        while self.peek() == Token::Mark(b'|') {
+            let start = self.here();
+            match (&synchronise, self.parallel_operator()?) {
+                (Synchronise::Shared, Synchronise::Shared) => {}
+                (Synchronise::On(a), Synchronise::On(b)) if self.texts(a).eq(self.texts(&b)) => {}
+                _ => {
+                    let error = self.error(self.since(start), "different parallel operators have no precedence");
+                    return Err(error.help("add parentheses, as in (a || b) ||| c"));
+                }
+            }
+            parts.push(self.nested(Self::relabelled)?);
+        }
+        Ok(Process::Parallel(synchronise, parts))
+    }
+
+    fn texts(&self, names: &[Loc]) -> impl Iterator<Item = &str> {
+        names.iter().map(|name| name.text(self.source))
+    }
+
+    fn parallel_operator(&mut self) -> Result<Synchronise> {
+        self.advance();
+        if self.eat_mark(b'[') {
+            let actions = self.actions(b']')?;
+            self.expect_mark(b'|')?;
+            return Ok(Synchronise::On(actions));
+        }
+        self.expect_mark(b'|')?;
+        Ok(if self.eat_mark(b'|') { Synchronise::On(Vec::new()) } else { Synchronise::Shared })
+    }
+
+    fn actions(&mut self, closing: u8) -> Result<Vec<Loc>> {
+        let actions = self.separated(b',', |parser| parser.name("an action"))?;
+        self.expect_mark(closing)?;
+        Ok(actions)
+    }
+
+    /// A module or a parenthesised process, with what is hidden and renamed in it.
+    fn relabelled(&mut self) -> Result<Process> {
+        let mut process = if self.eat_mark(b'(') {
+            let inner = self.process()?;
+            self.expect_mark(b')')?;
+            inner
+        } else if self.peek() == Token::Quoted {
+            return Err(self.unsupported("named systems are not supported").help("write one `system` block, unnamed"));
+        } else {
+            Process::Module(self.name("the name of a module")?)
+        };
+        loop {
+            process = if self.eat_mark(b'/') {
+                self.expect_mark(b'{')?;
+                Process::Hide(Box::new(process), self.actions(b'}')?)
+            } else if self.eat_mark(b'{') {
+                let pairs = self.separated(b',', |parser| {
+                    let old = parser.name("an action")?;
+                    parser.expect(Token::Compare(Comparison::Less), "`<-`")?;
+                    parser.expect(Token::Mark(b'-'), "`<-`")?;
+                    Ok((old, parser.name("the action's new name")?))
+                })?;
+                self.expect_mark(b'}')?;
+                Process::Rename(Box::new(process), pairs)
+            } else {
+                return Ok(process);
+            };
+            self.deepen()?;
+        }
+    }
+}
