@@ -1,1 +1,5 @@
 //! Paths: stepping, monitors and parallel runs.
+
+mod monitor;
+pub mod path;
+mod reach;

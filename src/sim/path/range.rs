@@ -1,0 +1,56 @@
+//! Bounds on what one path can be worth, known before any is run.
+
+use crate::logic::{Accumulation, Measure, Quantity};
+use crate::model::{Model, Ranges, RewardItem};
+use crate::sim::monitor::Timeline;
+
+type Range = (f64, f64);
+
+pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Range> {
+    let Quantity::Expectation(measure, over) = quantity else { return Some((0.0, 1.0)) };
+    let rate = match *measure {
+        Measure::Time => (1.0, 1.0),
+        Measure::Reward(id) => sum(model, &model[id].states),
+    };
+    let (low, high) = match over {
+        Accumulation::Instant(_) => rate,
+        Accumulation::Cumulative(time) => {
+            let (least, most) = per_transition(model, *measure);
+            // In a timed model any number of transitions may fit before the end.
+            if timeline != Timeline::Steps && (least, most) != (0.0, 0.0) {
+                return None;
+            }
+            let length = timeline.place(time.value) / timeline.per_unit();
+            (length * (rate.0 + least), length * (rate.1 + most))
+        }
+        _ => return None,
+    };
+    (low.is_finite() && high.is_finite()).then_some((low, high))
+}
+
+/// Includes zero, which is what a path earns once it has no transition.
+fn per_transition(model: &Model, measure: Measure) -> Range {
+    let Measure::Reward(id) = measure else { return (0.0, 0.0) };
+    let mut items: Vec<_> = model[id].transitions.iter().collect();
+    items.sort_by_key(|(action, _)| *action);
+    let actions = items.chunk_by(|a, b| a.0 == b.0);
+    actions.map(|items| sum(model, items.iter().map(|(_, item)| item))).fold((0.0, 0.0), hull)
+}
+
+fn sum<'a>(model: &Model, items: impl IntoIterator<Item = &'a RewardItem>) -> Range {
+    items.into_iter().map(|item| one(model, item)).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1))
+}
+
+fn one(model: &Model, item: &RewardItem) -> Range {
+    let mut ranges = Ranges::new(model);
+    let always = ranges.enclose(&item.guard).low > 0.0;
+    if !ranges.assume(&item.guard) {
+        return (0.0, 0.0);
+    }
+    let value = ranges.enclose(&item.value);
+    if always { (value.low, value.high) } else { hull((value.low, value.high), (0.0, 0.0)) }
+}
+
+fn hull(a: Range, b: Range) -> Range {
+    (a.0.min(b.0), a.1.max(b.1))
+}

@@ -1,0 +1,220 @@
+//! Runs paths, and shows them to the monitors.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{End, Experiment, Outcome};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::race::is_deadlock;
+use crate::kernel::{Limit, Stepper, Stop, Stream};
+use crate::sim::monitor::{Glimpse, Monitor, Timeline};
+use crate::sim::reach::{Prover, Traps};
+
+/// Steps between two looks at the cancel flag, in native code and in the interpreter.
+const STRIDE: [u64; 2] = [4096, 256];
+
+/// The pilot's size: paths, steps on each, and steps in all.
+const PILOT_PATHS: u64 = 256;
+const PILOT_PATH_STEPS: u64 = 512;
+const PILOT_STEPS: u64 = 1 << 14;
+
+pub struct Runner<'e> {
+    experiment: &'e Experiment<'e>,
+    cancel: &'e AtomicBool,
+    stepper: Box<dyn Stepper + 'e>,
+    /// Each with whether the path is still to decide it.
+    monitors: Vec<(Monitor, bool)>,
+    prover: Prover<'e>,
+    seed: u64,
+    max_steps: u64,
+    /// The first step count at which a path pauses.
+    first_pause: u64,
+    state: Vec<i64>,
+    /// The atoms, where they depend on `"deadlock"`.
+    atoms: Vec<bool>,
+    warnings: Vec<String>,
+    met_deadlock: bool,
+}
+
+impl<'e> Runner<'e> {
+    pub(super) fn new(experiment: &'e Experiment<'e>, cancel: &'e AtomicBool) -> Self {
+        Self::with(
+            experiment,
+            cancel,
+            experiment.reach.prover(cancel),
+            experiment.options.seed,
+            experiment.options.max_steps,
+        )
+    }
+
+    fn with(
+        experiment: &'e Experiment<'e>,
+        cancel: &'e AtomicBool,
+        prover: Prover<'e>,
+        seed: u64,
+        max_steps: u64,
+    ) -> Self {
+        let mut runner = Self {
+            experiment,
+            cancel,
+            stepper: experiment.kernel.borrow_dependent().stepper(),
+            monitors: experiment.monitors.iter().map(|monitor| (monitor.clone(), false)).collect(),
+            prover,
+            seed,
+            max_steps,
+            first_pause: 0,
+            state: Vec::with_capacity(experiment.model.variables.len()),
+            atoms: Vec::new(),
+            warnings: experiment.kernel.borrow_dependent().warnings().to_vec(),
+            met_deadlock: false,
+        };
+        runner.first_pause = runner.pause_after(0);
+        runner
+    }
+
+    /// Looks for traps with a few short paths of its own.
+    pub(super) fn pilot(experiment: &Experiment) -> Traps {
+        let never = AtomicBool::new(false);
+        let seed = Stream::derive_seed(experiment.options.seed, u64::from_le_bytes(*b"trapping"));
+        let max_steps = experiment.options.max_steps.min(PILOT_PATH_STEPS);
+        let mut runner = Runner::with(experiment, &never, experiment.reach.scout(&never), seed, max_steps);
+        let active = vec![true; experiment.monitors.len()];
+        let mut outcomes = vec![Outcome::default(); active.len()];
+        let mut steps = 0;
+        for path in 0..PILOT_PATHS {
+            // An error in the model is for the paths that count to report.
+            if !runner.prover.is_scouting() || steps >= PILOT_STEPS || runner.run(path, &active, &mut outcomes).is_err()
+            {
+                break;
+            }
+            steps += runner.stepper.steps();
+        }
+        runner.prover.into_traps()
+    }
+
+    /// Runs path number `path` until it has decided each active quantity, and writes their outcomes to `out`.
+    pub fn run(&mut self, path: u64, active: &[bool], out: &mut [Outcome]) -> Result<()> {
+        self.check_cancel()?;
+        for ((monitor, open), &active) in self.monitors.iter_mut().zip(active) {
+            monitor.restart();
+            *open = active;
+        }
+        self.stepper.restart(Stream::of_path(self.seed, path))?;
+        let (mut stop, mut pause) = (Stop::Changed, self.first_pause);
+        while let Some(mut limit) = self.observe(stop, End::Decided, out)? {
+            if self.stepper.steps() >= pause {
+                if self.review(stop, out)? {
+                    break;
+                }
+                pause = self.pause_after(pause);
+            }
+            limit.steps = limit.steps.min(pause);
+            if self.experiment.timeline == Timeline::Steps {
+                limit.steps = limit.steps.min(limit.horizon as u64);
+            }
+            stop = self.stepper.advance(limit)?;
+            if stop == (Stop::Stuck { deadlock: true }) && !self.met_deadlock {
+                self.warn_of_deadlock();
+            }
+        }
+        Ok(())
+    }
+
+    /// Warnings since the last call. A runner gives each kind once.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.warnings.append(&mut self.stepper.take_warnings());
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// Shows the path to the open monitors. Says how far it may go on, unless none is left.
+    #[inline(always)]
+    fn observe(&mut self, stop: Stop, end: End, out: &mut [Outcome]) -> Result<Option<Limit>> {
+        let Experiment { model, timeline, reads_deadlock, .. } = *self.experiment;
+        let (steps, now) = (self.stepper.steps(), self.stepper.time());
+        let mut limit = Limit { steps: u64::MAX, horizon: f64::INFINITY };
+        let atoms = if reads_deadlock {
+            limit.steps = steps + 1;
+            if matches!(stop, Stop::Changed | Stop::Steps) {
+                self.read_deadlock()?;
+            }
+            &self.atoms
+        } else {
+            self.stepper.atoms()
+        };
+        let (settled, end) = match (stop, timeline) {
+            (Stop::Stuck { .. }, _) => (f64::INFINITY, End::Stuck),
+            (Stop::Changed | Stop::Steps, Timeline::Ticks(_)) => (now - 1.0, end),
+            _ => (now, end),
+        };
+        let deadlock = stop == Stop::Stuck { deadlock: true };
+        let path = Glimpse { stepper: &*self.stepper, atoms, steps, now, settled, deadlock };
+        let mut goes_on = false;
+        for ((monitor, open), outcome) in self.monitors.iter_mut().zip(out).filter(|((_, open), _)| *open) {
+            match monitor.observe(model, &path, &mut limit, &mut self.state)? {
+                None => goes_on = true,
+                value => {
+                    *outcome = Outcome { value, steps, time: now / timeline.per_unit(), end };
+                    *open = false;
+                }
+            }
+        }
+        Ok(goes_on.then_some(limit))
+    }
+
+    /// What is done at a pause. Says whether the path is over.
+    #[cold]
+    fn review(&mut self, stop: Stop, out: &mut [Outcome]) -> Result<bool> {
+        let steps = self.stepper.steps();
+        let is_last = steps >= self.max_steps;
+        let mut has_news = false;
+        if is_last || self.prover.is_checkpoint(steps) {
+            self.stepper.state(&mut self.state);
+            let mut checkpoint = self.prover.checkpoint(&self.state, steps, is_last);
+            for (monitor, _) in self.monitors.iter_mut().filter(|(_, open)| *open) {
+                has_news |= monitor.review(&mut checkpoint);
+            }
+        }
+        self.check_cancel()?;
+        if has_news && self.observe(stop, End::OutOfReach, out)?.is_none() {
+            return Ok(true);
+        }
+        if is_last {
+            let time = self.stepper.time() / self.experiment.timeline.per_unit();
+            for (_, outcome) in self.monitors.iter().zip(out).filter(|((_, open), _)| *open) {
+                *outcome = Outcome { value: None, steps, time, end: End::MaxSteps };
+            }
+        }
+        Ok(is_last)
+    }
+
+    fn pause_after(&self, steps: u64) -> u64 {
+        let stride = STRIDE[usize::from(self.experiment.options.interpret)];
+        self.prover.checkpoint_after(steps).min(steps.saturating_add(stride)).min(self.max_steps)
+    }
+
+    #[inline]
+    fn check_cancel(&self) -> Result<()> {
+        if self.cancel.load(Ordering::Relaxed) {
+            Err(Error::new(ErrorKind::Interrupted, "interrupted"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A state counts as a deadlock if it is one when it is entered.
+    #[cold]
+    fn read_deadlock(&mut self) -> Result<()> {
+        self.stepper.state(&mut self.state);
+        let deadlock = is_deadlock(self.experiment.model, &self.state, self.experiment.options.grid)?;
+        self.atoms.clear();
+        self.atoms.extend(self.stepper.atoms().iter().skip(deadlock.into()).step_by(2));
+        Ok(())
+    }
+
+    #[cold]
+    fn warn_of_deadlock(&mut self) {
+        self.met_deadlock = true;
+        self.stepper.state(&mut self.state);
+        let state = self.experiment.model.show_state(&self.state);
+        self.warnings.push(format!("deadlock: state {state} has no transition, so a path stays there for ever"));
+    }
+}
