@@ -11,6 +11,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum ErrorKind {
     /// A file, formula or option is malformed.
     Input,
+    /// Something that is needed uses a constant that has no value.
+    MissingConstant,
     /// The model did something illegal in a state that was reached.
     Model,
     /// The request is well formed, but Wald cannot answer it this way.

@@ -1,5 +1,30 @@
 //! Wald is a statistical model checker and discrete-event simulator.
+//!
+//! A [`Study`] is a model, its properties and the values of its constants. Checking it gives a [`Report`] with an
+//! [`Answer`] for each property. The library never prints and never exits.
+//!
+//! ```
+//! use wald::{Control, Input, Options, Study};
+//!
+//! let model = "
+//!     dtmc
+//!     const double p;
+//!     module coin
+//!       heads : bool;
+//!       [] !heads -> p : (heads'=true) + 1-p : true;
+//!     endmodule";
+//! let study = Study::new(Input::text("coin", model)?).constant("p", "1/2").formula("P=? [ F<=2 heads ]");
+//!
+//! let mut options = Options::default();
+//! options.confidence = 0.9999;
+//! let report = study.check(&options, &Control::default())?;
+//!
+//! let answer = &report.answers[0];
+//! assert!(answer.lower <= Some(0.75) && Some(0.75) <= answer.upper);
+//! # Ok::<(), wald::Error>(())
+//! ```
 
+mod api;
 mod check;
 mod error;
 mod kernel;
@@ -10,3 +35,10 @@ mod sim;
 mod source;
 mod stats;
 mod syntax;
+
+pub use api::{Input, Study};
+pub use check::{Answer, Control, Ending, Engine, Guarantee, Options, Progress, TestParameters};
+pub use error::{Error, ErrorKind};
+pub use kernel::{Adversary, TimeGrid};
+pub use model::Value;
+pub use report::{Failure, Report, Summary};

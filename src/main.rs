@@ -1,1 +1,7 @@
-fn main() {}
+//! The `wald` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    (cli::run() as u8).into()
+}

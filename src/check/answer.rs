@@ -4,6 +4,7 @@ use super::Engine;
 use crate::error::Result;
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::Property;
+use crate::model::Value;
 pub use crate::stats::Guarantee;
 
 #[derive(Clone, Debug)]
@@ -20,6 +21,8 @@ pub struct Checked {
 pub struct Answer {
     pub name: Option<String>,
     pub property: String,
+    /// The constants that were given values from outside the model.
+    pub constants: Vec<(String, Value)>,
     pub engine: Engine,
     /// Such as `sprt` or `clopper-pearson`.
     pub method: &'static str,
@@ -52,6 +55,7 @@ pub struct Answer {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct TestParameters {
     pub alpha: f64,
     pub beta: f64,
@@ -60,6 +64,7 @@ pub struct TestParameters {
 
 /// Why the work on a property stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Ending {
     Done,
     /// A limit came before the verdict or the width. The notes say which.
@@ -73,6 +78,7 @@ impl Answer {
         Self {
             name: property.name.clone(),
             property: property.text.clone(),
+            constants: Vec::new(),
             engine,
             method,
             adversary: None,

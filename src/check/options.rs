@@ -26,6 +26,7 @@ impl Engine {
 }
 
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Options {
     pub engine: Engine,
     /// `None` lets the formula say which adversaries it is about.
@@ -33,7 +34,7 @@ pub struct Options {
     /// `None` lets the engine choose.
     pub time: Option<TimeGrid>,
     /// Picks one of several initial states.
-    pub init: Option<(Expr, Span)>,
+    pub(crate) init: Option<(Expr, Span)>,
     /// The most that a test's chance of a wrong "false" may be.
     pub alpha: f64,
     /// The most that a test's chance of a wrong "true" may be.
@@ -125,6 +126,7 @@ impl Options {
 pub type ProgressHandler = Box<dyn Fn(&Progress) + Send + Sync>;
 
 #[derive(Default)]
+#[non_exhaustive]
 pub struct Control {
     /// Set this to stop the check. It then answers with what is known so far.
     pub cancel: Arc<AtomicBool>,
@@ -134,6 +136,7 @@ pub struct Control {
 
 /// The state of the unfinished property that is furthest from its end.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Progress {
     /// Its index among the properties being checked.
     pub property: usize,

@@ -16,6 +16,7 @@ pub struct Watch {
 
 /// The built-in ways to resolve the race in a `pta`. In an `mdp` they are all uniform.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Adversary {
     Uniform,
     Asap,
@@ -31,7 +32,7 @@ pub enum TimeGrid {
 
 impl TimeGrid {
     /// A power of ten, so that decimal bounds lie on the grid.
-    pub fn ticks_per_unit(self) -> i64 {
+    pub(crate) fn ticks_per_unit(self) -> i64 {
         match self {
             Self::Dense => 1_000_000,
             Self::Digital => 1,

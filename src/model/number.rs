@@ -23,6 +23,7 @@ impl fmt::Display for Type {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Value {
     Bool(bool),
     Int(i64),
@@ -31,7 +32,7 @@ pub enum Value {
 
 impl Value {
     /// The value as a state holds it: 0 or 1, the integer, or the bits of the real.
-    pub fn to_slot(self) -> i64 {
+    pub(crate) fn to_slot(self) -> i64 {
         match self {
             Self::Bool(b) => b.into(),
             Self::Int(n) => n,

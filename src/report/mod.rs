@@ -1,1 +1,75 @@
-//! One result type, rendered for people and for programs.
+//! Results, and their forms for people and for programs.
+
+mod number;
+mod summary;
+mod table;
+mod text;
+
+pub use summary::{Contents, Summary};
+
+use crate::check::{Answer, Guarantee};
+use crate::error::Error;
+use crate::kernel::{Adversary, TimeGrid};
+
+/// What came of checking a [`Study`](crate::Study). Every property is among the answers or among the failures.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// In the order of the properties.
+    pub answers: Vec<Answer>,
+    pub failures: Vec<Failure>,
+    /// About the model, without repeats.
+    pub warnings: Vec<String>,
+}
+
+/// A property that has no answer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Failure {
+    pub name: Option<String>,
+    /// Its text, or `None` if the error came from reading it.
+    pub property: Option<String>,
+    pub error: Error,
+}
+
+impl Report {
+    /// The answers, for people.
+    pub fn to_text(&self) -> String {
+        self.answers.iter().map(text::paragraph).collect::<Vec<_>>().join("\n")
+    }
+
+    /// The answers as `{"version": 1, "results": [...]}`. Every result has every key.
+    pub fn to_json(&self) -> String {
+        table::json(&self.answers)
+    }
+
+    /// The fields of [`Self::to_json`], with a row for each answer and a column for each constant.
+    pub fn to_csv(&self) -> String {
+        table::csv(&self.answers)
+    }
+}
+
+/// Of the JSON forms. Adding a key does not change it.
+const FORMAT_VERSION: u32 = 1;
+
+fn adversary_name(adversary: Adversary) -> &'static str {
+    match adversary {
+        Adversary::Uniform => "uniform",
+        Adversary::Asap => "asap",
+        Adversary::Alap => "alap",
+    }
+}
+
+fn time_name(time: TimeGrid) -> &'static str {
+    match time {
+        TimeGrid::Dense => "dense",
+        TimeGrid::Digital => "digital",
+    }
+}
+
+fn guarantee_name(guarantee: Guarantee) -> &'static str {
+    match guarantee {
+        Guarantee::Sound => "sound",
+        Guarantee::Asymptotic => "asymptotic",
+    }
+}

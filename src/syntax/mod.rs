@@ -5,9 +5,11 @@ mod decode;
 mod elaborate;
 mod lexer;
 mod limits;
+mod outline;
 mod parse;
 
 pub use ast::{ModelFile, PropertyFile};
 pub use decode::decode;
 pub use elaborate::{Instance, parse_value};
 pub use limits::MAX_BYTES;
+pub use outline::Outline;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::{Elaborated, Failure, deferred};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Operator;
 use crate::model::{Expr, Model, Type, VarId};
 use crate::source::{Source, Span};
@@ -295,7 +295,8 @@ impl<'a> Scope<'a> {
             let is_open = other.body.is_none() && !given && other.frame.in_model == frame.in_model;
             is_open.then(|| format!("{}=VALUE", other.frame.text(other.name)))
         });
-        let error = frame.error(name, format!("the constant `{}` has no value", frame.text(name)));
+        let message = format!("the constant `{}` has no value", frame.text(name));
+        let error = Error::new(ErrorKind::MissingConstant, message).at(&frame.span(name));
         error.help(format!("give it one with -c {}", open.collect::<Vec<_>>().join(",")))
     }
 }

@@ -1,0 +1,167 @@
+//! A model with the questions asked of it.
+
+use super::{Input, on_large_stack};
+use crate::check::{self, Answer, Control, Options};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::{Expr, Node, Value};
+use crate::report::{Contents, Failure, Report, Summary};
+use crate::syntax::{self, Instance, ModelFile, PropertyFile};
+
+/// A model, its properties and the values of its constants. Mistakes in any of them come from [`Self::check`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Study {
+    model: Input,
+    property_files: Vec<Input>,
+    formulas: Vec<String>,
+    selected: Vec<String>,
+    constants: Vec<(String, String)>,
+    init: Option<String>,
+}
+
+impl Study {
+    pub fn new(model: Input) -> Self {
+        let (property_files, formulas, selected, constants) = Default::default();
+        Self { model, property_files, formulas, selected, constants, init: None }
+    }
+
+    /// Adds a property file. All of it is checked, unless [`Self::select`] or [`Self::formula`] says what to check.
+    pub fn properties(mut self, file: Input) -> Self {
+        self.property_files.push(file);
+        self
+    }
+
+    /// Checks the property of this name.
+    pub fn select(mut self, name: impl Into<String>) -> Self {
+        self.selected.push(name.into());
+        self
+    }
+
+    /// Checks this formula. It may use the constants, labels and names of the property files.
+    pub fn formula(mut self, text: impl Into<String>) -> Self {
+        self.formulas.push(text.into());
+        self
+    }
+
+    /// Gives a constant a value, such as `3`, `0.5`, `true` or `"1/3"`. It replaces a value in a file.
+    pub fn constant(mut self, name: impl Into<String>, value: impl ToString) -> Self {
+        self.constants.push((name.into(), value.to_string()));
+        self
+    }
+
+    /// Picks the initial state that satisfies this condition, where the model has several.
+    pub fn init(mut self, condition: impl Into<String>) -> Self {
+        self.init = Some(condition.into());
+        self
+    }
+
+    /// Validates the model and describes it. Where constants lack values, it goes as far as it can without them.
+    pub fn summary(&self) -> Result<Summary> {
+        on_large_stack(|| {
+            let file = ModelFile::parse(self.model.0.clone())?;
+            let contents = match Instance::new(&file, &[], &self.given()?) {
+                Ok(instance) => Some(Contents::of(instance.model())),
+                Err(error) if error.kind() == ErrorKind::MissingConstant => None,
+                Err(error) => return Err(error),
+            };
+            Ok(Summary { outline: file.outline(), contents })
+        })
+    }
+
+    /// Answers the properties. A property that fails is reported as such, and does not lose the others.
+    pub fn check(&self, options: &Options, control: &Control) -> Result<Report> {
+        options.validate()?;
+        on_large_stack(|| {
+            let model = ModelFile::parse(self.model.0.clone())?;
+            let files = self.parse_properties()?;
+            let given = self.given()?;
+            let instance = Instance::new(&model, &files, &given)?;
+            let mut options = options.clone();
+            if let Some(condition) = &self.init {
+                options.init = Some(instance.condition(&Input::text("--init", condition)?.0)?);
+            }
+
+            let mut report = Report::default();
+            let mut properties = Vec::new();
+            let names = instance.property_names();
+            for index in self.chosen(&instance, &names)? {
+                match instance.property(index) {
+                    Ok(property) => properties.push(property),
+                    Err(error) => report.failures.push(Failure { name: names[index].clone(), property: None, error }),
+                }
+            }
+            if properties.is_empty() {
+                return Ok(report);
+            }
+
+            let checked = check::check(instance.model(), &properties, &options, control);
+            let constants: Vec<_> =
+                given.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect();
+            for (property, answer) in properties.into_iter().zip(checked.answers) {
+                match answer {
+                    Ok(answer) => report.answers.push(Answer { constants: constants.clone(), ..answer }),
+                    Err(error) => {
+                        report.failures.push(Failure { name: property.name, property: Some(property.text), error })
+                    }
+                }
+            }
+            report.warnings = checked.warnings;
+            Ok(report)
+        })
+    }
+
+    /// The property files, and then each formula as a file of its own.
+    fn parse_properties(&self) -> Result<Vec<PropertyFile>> {
+        let formulas = self.formulas.iter().enumerate().map(|(index, text)| match self.formulas.len() {
+            1 => Input::text("<formula>", text),
+            _ => Input::text(&format!("<formula {}>", index + 1), text),
+        });
+        let inputs = self.property_files.iter().cloned().map(Ok).chain(formulas);
+        inputs.map(|input| PropertyFile::parse(input?.0)).collect()
+    }
+
+    fn given(&self) -> Result<Vec<(String, Expr)>> {
+        self.constants.iter().map(|(name, text)| Ok((name.clone(), syntax::parse_value(text)?))).collect()
+    }
+
+    /// The indices of the properties to check.
+    fn chosen(&self, instance: &Instance, names: &[Option<String>]) -> Result<Vec<usize>> {
+        let find = |wanted: &String| {
+            names.iter().position(|name| name.as_ref() == Some(wanted)).ok_or_else(|| unknown_property(wanted, names))
+        };
+        let mut chosen = self.selected.iter().map(find).collect::<Result<Vec<_>>>()?;
+        for (index, text) in self.formulas.iter().enumerate() {
+            let properties = instance.properties_in(self.property_files.len() + index);
+            if properties.is_empty() {
+                return Err(Error::input(format!("there is no property in the formula `{text}`")).help(HOW_TO_ASK));
+            }
+            chosen.extend(properties);
+        }
+        if chosen.is_empty() {
+            chosen.extend(0..names.len());
+        }
+        if chosen.is_empty() {
+            return Err(Error::input("there is no property to check").help(HOW_TO_ASK));
+        }
+        Ok(chosen)
+    }
+}
+
+const HOW_TO_ASK: &str = "name a property file after the model, or give a formula, as in -p 'P=? [ F<=10 x=1 ]'";
+
+fn unknown_property(wanted: &str, names: &[Option<String>]) -> Error {
+    let nearest = names.iter().flatten().min_by_key(|name| strsim::damerau_levenshtein(name, wanted));
+    Error::input(format!("no property is named \"{wanted}\"")).help(match nearest {
+        Some(name) => format!("the nearest name is \"{name}\""),
+        None => format!("names come from a property file, as in \"{wanted}\": P=? [ F x=1 ];"),
+    })
+}
+
+fn literal(value: &Expr) -> Option<Value> {
+    match *value.node() {
+        Node::Bool(b) => Some(Value::Bool(b)),
+        Node::Int(n) => Some(Value::Int(n)),
+        Node::Real(x) => Some(Value::Real(x.value)),
+        _ => None,
+    }
+}

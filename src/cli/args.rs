@@ -1,0 +1,197 @@
+//! The grammar of the command line.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::error::{ContextKind, ErrorKind};
+use clap::{Args, Parser, Subcommand};
+use wald::{Adversary, Engine, Options, TimeGrid};
+
+use super::{Fatal, values};
+
+const EXAMPLES: &str = "\
+Examples:
+  wald check models/sensor.prism models/sensor.props
+  wald check models/sensor.prism -p 'P>=0.9 [ F<=1200 \"done\" ]' --adversary uniform
+  wald info models/sensor.prism";
+
+const CHECK_EXAMPLES: &str = "\
+Examples:
+  wald check models/sensor.prism models/sensor.props
+  wald check models/sensor.prism models/sensor.props --name energy --rel-width 0.001 --csv energy.csv
+  wald check models/sensor.prism -p 'P>=0.9 [ F<=1200 \"done\" ]' --adversary alap --assert
+  wald check models/link.prism -p 'P=? [ Q{>=0.75}<=99 good ]' --seed 1 --json
+
+Exit codes: 0 answered, 1 --assert failed, 2 bad input or an error in the model, 3 a limit was reached,
+130 interrupted.";
+
+/// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
+const UNBUILT: &[&str] = &[
+    "simulate",
+    "export",
+    "compare",
+    "minimize",
+    "completions",
+    "--rare",
+    "--save-adversary",
+    "--samples-csv",
+    "--plot",
+    "--report",
+];
+
+/// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
+#[derive(Parser)]
+#[command(name = "wald", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Answer properties of a model by simulating it
+    #[command(after_help = CHECK_EXAMPLES, allow_negative_numbers = true)]
+    Check(Box<CheckArgs>),
+    /// Validate a model and summarise it
+    Info(InfoArgs),
+}
+
+#[derive(Args)]
+pub struct ModelArgs {
+    /// A model in the PRISM language, possibly gzipped; - for standard input
+    pub model: PathBuf,
+    /// Values for constants, such as N=3,p=0.5
+    #[arg(short, long = "const", value_name = "NAME=VALUE,...", value_parser = values::constants)]
+    pub constants: Vec<values::Constants>,
+}
+
+#[derive(Args)]
+pub struct InfoArgs {
+    #[command(flatten)]
+    pub model: ModelArgs,
+    /// Print JSON instead of text
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct CheckArgs {
+    #[command(flatten)]
+    pub model: ModelArgs,
+    /// A property file. Without -p or --name, all of it is checked
+    pub properties: Option<PathBuf>,
+    /// Check this formula; may be repeated
+    #[arg(short = 'p', long = "property", value_name = "FORMULA")]
+    pub formulas: Vec<String>,
+    /// Check the property of this name; may be repeated
+    #[arg(long = "name", value_name = "NAME")]
+    pub names: Vec<String>,
+    /// Pick one of several initial states
+    #[arg(long, value_name = "EXPR")]
+    pub init: Option<String>,
+    /// What resolves the choices of an mdp or pta: uniform, asap or alap [default: uniform, for P=?, R=? and T=?]
+    #[arg(long, value_parser = values::adversary)]
+    adversary: Option<Adversary>,
+    /// The delays of a pta: dense or digital [default: dense]
+    #[arg(long, value_parser = values::time)]
+    time: Option<TimeGrid>,
+    /// How to answer: sim
+    #[arg(long, value_parser = values::engine, default_value = "sim")]
+    engine: Engine,
+
+    /// The most that the chance of a wrong "false" may be
+    #[arg(long, help_heading = "Tests", default_value_t = Options::default().alpha)]
+    alpha: f64,
+    /// The most that the chance of a wrong "true" may be
+    #[arg(long, help_heading = "Tests", default_value_t = Options::default().beta)]
+    beta: f64,
+    /// Within this distance of the threshold either verdict may come [default: 0.005, less near 0 and 1]
+    #[arg(long, help_heading = "Tests")]
+    delta: Option<f64>,
+
+    /// The chance that an interval holds the true value
+    #[arg(long, help_heading = "Estimates", default_value_t = Options::default().confidence)]
+    confidence: f64,
+    /// Stop at this half-width [default: 0.01 for probabilities]
+    #[arg(long, help_heading = "Estimates", value_name = "W")]
+    width: Option<f64>,
+    /// Stop when the half-width is this share of the value [default: 0.01 for rewards]
+    #[arg(long, help_heading = "Estimates", value_name = "W")]
+    rel_width: Option<f64>,
+    /// Stop after this many paths
+    #[arg(long, help_heading = "Estimates", value_name = "N", value_parser = values::count)]
+    samples: Option<u64>,
+    /// Of numerical engines. Scripts pass it whatever the engine, and simulation has no use for it.
+    #[arg(long, hide = true, value_parser = values::precision)]
+    precision: Option<f64>,
+
+    /// One seed gives one result, on any number of threads [default: a fresh one, which is printed]
+    #[arg(long, help_heading = "Running", value_name = "N")]
+    seed: Option<u64>,
+    /// Threads that sample [default: one for each core]
+    #[arg(long, help_heading = "Running", value_name = "N")]
+    threads: Option<usize>,
+    /// A path that needs more steps is undecided
+    #[arg(long, help_heading = "Running", value_name = "N", value_parser = values::count)]
+    #[arg(default_value_t = Options::default().max_steps)]
+    max_steps: u64,
+    /// Stop after this long, such as 90, 1.5s, 10m or 2h, with what is known
+    #[arg(long, help_heading = "Running", value_name = "TIME", value_parser = values::duration)]
+    timeout: Option<Duration>,
+    /// Stop once the process has held this much memory, such as 500M or 2G, with what is known
+    #[arg(long, help_heading = "Running", value_name = "SIZE", value_parser = values::size)]
+    pub max_memory: Option<u64>,
+    /// Use the reference interpreter instead of native code
+    #[arg(long, help_heading = "Running")]
+    interpret: bool,
+
+    /// Exit with 1 if a verdict is false
+    #[arg(long, help_heading = "Output")]
+    pub assert: bool,
+    /// Print JSON instead of text
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+    /// Also write the results as CSV; - prints CSV instead of text
+    #[arg(long, help_heading = "Output", value_name = "FILE")]
+    pub csv: Option<PathBuf>,
+}
+
+impl CheckArgs {
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.engine = self.engine;
+        options.adversary = self.adversary;
+        options.time = self.time;
+        options.alpha = self.alpha;
+        options.beta = self.beta;
+        options.delta = self.delta;
+        options.confidence = self.confidence;
+        options.width = self.width;
+        options.rel_width = self.rel_width;
+        options.samples = self.samples;
+        // Short enough to type, and to survive a spreadsheet or a JSON reader that keeps numbers as doubles.
+        options.seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
+        options.threads = self.threads;
+        options.max_steps = self.max_steps;
+        options.timeout = self.timeout;
+        options.interpret = self.interpret;
+        options
+    }
+}
+
+/// Exits after `--help`, `--version` or a mistake in the arguments.
+pub fn parse() -> Result<Command, Fatal> {
+    Cli::try_parse().map(|cli| cli.command).map_err(|error| {
+        let unknown = match error.kind() {
+            ErrorKind::UnknownArgument => error.get(ContextKind::InvalidArg),
+            ErrorKind::InvalidSubcommand => error.get(ContextKind::InvalidSubcommand),
+            _ => None,
+        };
+        match unknown.map(ToString::to_string).filter(|word| UNBUILT.contains(&word.as_str())) {
+            Some(word) => {
+                Fatal::new(format!("`{word}` is not built yet"), "`wald --help` and `wald check --help` list what is")
+            }
+            None => error.exit(),
+        }
+    })
+}

@@ -1,0 +1,109 @@
+//! `wald check`.
+
+use std::path::Path;
+
+use wald::{Ending, ErrorKind, Failure, Report, Study};
+
+use super::args::CheckArgs;
+use super::output::{Destination, tell};
+use super::{Exit, Fatal, is_stdin, print, read, watch};
+
+pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
+    let options = args.options();
+    options.validate()?;
+    let csv = args.csv.as_deref().map(|path| open_csv(args, path).map(|file| (path, file))).transpose()?;
+    let (report, out_of_memory) = watch::check(&study(args)?, &options, args.max_memory)?;
+
+    report.warnings.iter().for_each(|warning| tell("warning", warning));
+    let exit = match exit(&report, args.assert) {
+        Exit::Interrupted if out_of_memory => {
+            tell("error", "--max-memory was reached before every property had an answer");
+            Exit::Limit
+        }
+        exit => exit,
+    };
+    let mut written = Ok(());
+    // With nothing to show, an earlier file stays as it was.
+    if !report.answers.is_empty() {
+        if !matches!(csv, Some((_, Destination::Stdout))) {
+            written = print(&if args.json { report.to_json() } else { report.to_text() });
+        }
+        if let Some((path, file)) = csv {
+            written = written.and(file.write(&report.to_csv()).map_err(|e| Fatal::unwritable(path.display(), &e)));
+        }
+        if args.assert && !report.answers.iter().any(|answer| answer.yes_or_no) {
+            tell("warning", "--assert has no effect, as no property has a verdict; give one a threshold, as in P>=0.9");
+        }
+    } else if args.json && exit != Exit::BadInput {
+        written = print(&report.to_json());
+    }
+    tell_failures(&report, options.seed);
+    written.map(|()| exit)
+}
+
+fn open_csv(args: &CheckArgs, path: &Path) -> Result<Destination, Fatal> {
+    let file = Destination::open(path).map_err(|error| Fatal::unwritable(path.display(), &error))?;
+    if args.json && matches!(file, Destination::Stdout) {
+        return Err(Fatal::new("--json and --csv would both go to standard output", "give --csv a file"));
+    }
+    if std::iter::once(&args.model.model).chain(&args.properties).any(|input| file.replaces(input)) {
+        return Err(Fatal::new(format!("--csv would overwrite the input {}", path.display()), "name another file"));
+    }
+    Ok(file)
+}
+
+fn study(args: &CheckArgs) -> Result<Study, Fatal> {
+    if let Some(path) = &args.properties {
+        if is_stdin(path) && is_stdin(&args.model.model) {
+            return Err(Fatal::new("the model and the properties cannot both be standard input", "put one in a file"));
+        }
+        if !path.exists() && path.to_string_lossy().contains('[') {
+            return Err(Fatal::new(format!("there is no file {}", path.display()), "put -p before a formula"));
+        }
+    }
+    let mut study = super::study(&args.model)?;
+    if let Some(path) = &args.properties {
+        study = study.properties(read(path)?);
+    }
+    if let Some(condition) = &args.init {
+        study = study.init(condition);
+    }
+    let study = args.names.iter().fold(study, Study::select);
+    Ok(args.formulas.iter().fold(study, Study::formula))
+}
+
+/// An error in the model often fails many properties. It is shown once.
+fn tell_failures(report: &Report, seed: u64) {
+    let several = report.answers.len() + report.failures.len() > 1;
+    let mut groups: Vec<(String, Vec<&Failure>)> = Vec::new();
+    for failure in &report.failures {
+        let message = failure.error.to_string();
+        match groups.iter_mut().find(|(known, _)| *known == message) {
+            Some((_, group)) => group.push(failure),
+            None => groups.push((message, vec![failure])),
+        }
+    }
+    for (mut message, group) in groups {
+        for failure in group.iter().filter(|_| several) {
+            if let Some(which) = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone()) {
+                message += &format!("\n  no answer for {which}");
+            }
+        }
+        if group[0].error.kind() == ErrorKind::Model {
+            message += &format!("\n  met with --seed {seed}");
+        }
+        tell("error", message);
+    }
+}
+
+fn exit(report: &Report, assert: bool) -> Exit {
+    let answered = report.answers.iter().map(|answer| match (answer.ending, answer.verdict) {
+        (Ending::Interrupted, _) => Exit::Interrupted,
+        (_, Some(false)) if assert => Exit::AssertionFailed,
+        (Ending::Done, verdict) if verdict.is_some() || !answer.yes_or_no => Exit::Answered,
+        _ => Exit::Limit,
+    });
+    let all: Vec<Exit> = answered.chain(report.failures.iter().map(|failure| Exit::after(&failure.error))).collect();
+    let gravest_first = [Exit::Interrupted, Exit::BadInput, Exit::AssertionFailed, Exit::Limit];
+    gravest_first.into_iter().find(|exit| all.contains(exit)).unwrap_or(Exit::Answered)
+}

@@ -1,0 +1,93 @@
+//! Arguments, progress and exit codes. Everything else is the library's work.
+
+mod args;
+mod check;
+mod output;
+mod values;
+mod watch;
+
+use std::fmt::Display;
+use std::path::Path;
+
+use args::{Command, InfoArgs, ModelArgs};
+use output::{Destination, tell};
+use wald::{ErrorKind, Input, Study};
+
+/// The exit code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Answered = 0,
+    AssertionFailed = 1,
+    BadInput = 2,
+    Limit = 3,
+    Interrupted = 130,
+}
+
+impl Exit {
+    fn after(error: &wald::Error) -> Self {
+        match error.kind() {
+            ErrorKind::Limit => Self::Limit,
+            ErrorKind::Interrupted => Self::Interrupted,
+            _ => Self::BadInput,
+        }
+    }
+}
+
+/// Why a command cannot go on.
+struct Fatal {
+    exit: Exit,
+    message: String,
+}
+
+impl Fatal {
+    fn new(message: impl Display, help: impl Display) -> Self {
+        Self { exit: Exit::BadInput, message: format!("{message}\n  help: {help}") }
+    }
+
+    fn unwritable(place: impl Display, error: &std::io::Error) -> Self {
+        Self::new(
+            format!("cannot write {place}: {error}"),
+            "name a file in a folder that exists, is writable and has room",
+        )
+    }
+}
+
+impl From<wald::Error> for Fatal {
+    fn from(error: wald::Error) -> Self {
+        Self { exit: Exit::after(&error), message: error.to_string() }
+    }
+}
+
+pub fn run() -> Exit {
+    let outcome = args::parse().and_then(|command| match command {
+        Command::Check(args) => check::run(&args),
+        Command::Info(args) => info(&args),
+    });
+    outcome.unwrap_or_else(|fatal| {
+        tell("error", fatal.message);
+        fatal.exit
+    })
+}
+
+fn info(args: &InfoArgs) -> Result<Exit, Fatal> {
+    let summary = study(&args.model)?.summary()?;
+    print(&if args.json { summary.to_json() } else { summary.to_text() })?;
+    Ok(Exit::Answered)
+}
+
+fn study(args: &ModelArgs) -> Result<Study, Fatal> {
+    let constants = args.constants.iter().flatten();
+    Ok(constants.fold(Study::new(read(&args.model)?), |study, (name, value)| study.constant(name, value)))
+}
+
+fn read(path: &Path) -> Result<Input, wald::Error> {
+    if is_stdin(path) { Input::read("<stdin>", std::io::stdin().lock()) } else { Input::file(path) }
+}
+
+fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn print(text: &str) -> Result<(), Fatal> {
+    Destination::Stdout.write(text).map_err(|error| Fatal::unwritable("to standard output", &error))
+}

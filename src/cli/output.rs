@@ -1,0 +1,104 @@
+//! Writing results: files whole or not at all, and streams that may have been closed.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+/// As many symbolic links as Linux follows.
+const MAX_LINKS: usize = 40;
+
+/// Somewhere that was found writable before the run. Nothing there changes until [`Self::write`].
+pub enum Destination {
+    Stdout,
+    Stderr,
+    /// A device or a pipe, which cannot be replaced.
+    Stream(File),
+    /// A regular file, which need not exist yet. Never a symbolic link.
+    File(PathBuf),
+}
+
+impl Destination {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let mut target = path.to_owned();
+        for _ in 0..MAX_LINKS {
+            // Recognised by name: following these to a file that the shell opened would replace that file.
+            match target.to_str() {
+                Some("-" | "/dev/stdout" | "/dev/fd/1" | "/proc/self/fd/1") => return Ok(Self::Stdout),
+                Some("/dev/stderr" | "/dev/fd/2" | "/proc/self/fd/2") => return Ok(Self::Stderr),
+                _ if target.starts_with("/dev/fd") || target.starts_with("/proc/self/fd") => break,
+                _ => {}
+            }
+            match fs::read_link(&target) {
+                Ok(next) => target = folder(&target).join(next),
+                Err(_) => return Self::resolved(target),
+            }
+        }
+        Self::stream(&target)
+    }
+
+    fn resolved(path: PathBuf) -> io::Result<Self> {
+        match fs::metadata(&path) {
+            Ok(found) if !found.is_file() => return Self::stream(&path),
+            // Renaming would succeed over a read-only file.
+            Ok(_) => drop(OpenOptions::new().write(true).open(&path)?),
+            Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
+            Err(error) if path.to_string_lossy().ends_with(std::path::is_separator) => return Err(error),
+            Err(_) => {}
+        }
+        draft_beside(&path)?;
+        Ok(Self::File(path))
+    }
+
+    fn stream(path: &Path) -> io::Result<Self> {
+        OpenOptions::new().append(true).open(path).map(Self::Stream)
+    }
+
+    /// Whether writing would replace this file.
+    pub fn replaces(&self, other: &Path) -> bool {
+        let Self::File(path) = self else { return false };
+        matches!((path.canonicalize(), other.canonicalize()), (Ok(ours), Ok(theirs)) if ours == theirs)
+    }
+
+    pub fn write(self, text: &str) -> io::Result<()> {
+        match self {
+            Self::Stdout => pour(io::stdout().lock(), text),
+            Self::Stderr => pour(io::stderr().lock(), text),
+            Self::Stream(stream) => pour(stream, text),
+            Self::File(path) => {
+                let mut draft = draft_beside(&path)?;
+                if let Ok(earlier) = fs::metadata(&path) {
+                    draft.as_file().set_permissions(earlier.permissions())?;
+                }
+                draft.write_all(text.as_bytes())?;
+                draft.as_file().sync_all()?;
+                draft.persist(&path)?;
+                Ok(())
+            }
+        }
+    }
+}
+
+/// Writes a line to standard error. If that fails there is nowhere left to say so.
+pub fn tell(level: &str, message: impl std::fmt::Display) {
+    let _ = Destination::Stderr.write(&format!("{level}: {message}\n"));
+}
+
+/// A reader that has gone away, like `head`, has all that it wanted.
+fn pour(mut stream: impl Write, text: &str) -> io::Result<()> {
+    match stream.write_all(text.as_bytes()).and_then(|()| stream.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        result => result,
+    }
+}
+
+/// A temporary file that one rename turns into `path`, with the permissions of any other new file.
+fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
+    let create = |draft: &Path| OpenOptions::new().write(true).create_new(true).open(draft);
+    tempfile::Builder::new().prefix(".wald").make_in(folder(path), create)
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

@@ -1,0 +1,87 @@
+//! The values of flags. An error completes clap's "invalid value 'x' for '--flag':".
+
+use std::path::Path;
+use std::time::Duration;
+
+use wald::{Adversary, Engine, TimeGrid};
+
+type Parsed<T> = Result<T, String>;
+
+/// Names, and values as they were written.
+pub type Constants = Vec<(String, String)>;
+
+pub fn constants(text: &str) -> Parsed<Constants> {
+    let constant = |item: &str| match item.split_once('=').map(|(name, value)| (name.trim(), value.trim())) {
+        Some((name, value)) if value.contains(':') => {
+            Err(format!("sweeps are not built yet; give {name} one value, and run once for each"))
+        }
+        Some((name, value)) if !name.is_empty() && !value.is_empty() => Ok((name.into(), value.into())),
+        None if item.starts_with(|c: char| c.is_ascii_digit()) => {
+            Err("a comma separates constants; for a decimal comma write a point, as in p=0.5".into())
+        }
+        _ => Err("write NAME=VALUE, as in -c N=3,p=0.5".into()),
+    };
+    text.split(',').filter(|item| !item.trim().is_empty()).map(constant).collect()
+}
+
+pub fn engine(text: &str) -> Parsed<Engine> {
+    match text {
+        "sim" => Ok(Engine::Simulation),
+        "exact" | "both" | "zones" => Err(format!("--engine {text} is not built yet; use --engine sim")),
+        _ => Err("the only engine is sim".into()),
+    }
+}
+
+pub fn adversary(text: &str) -> Parsed<Adversary> {
+    const REMEDY: &str = "use --adversary uniform, asap or alap";
+    match text {
+        "uniform" => Ok(Adversary::Uniform),
+        "asap" => Ok(Adversary::Asap),
+        "alap" => Ok(Adversary::Alap),
+        "search" => Err(format!("the search for adversaries is not built yet; {REMEDY}")),
+        _ if text.contains(['.', '/']) || Path::new(text).is_file() => {
+            Err(format!("replaying an adversary from a file is not built yet; {REMEDY}"))
+        }
+        _ => Err(REMEDY.into()),
+    }
+}
+
+pub fn time(text: &str) -> Parsed<TimeGrid> {
+    match text {
+        "dense" => Ok(TimeGrid::Dense),
+        "digital" => Ok(TimeGrid::Digital),
+        _ => Err("use --time dense or digital".into()),
+    }
+}
+
+pub fn count(text: &str) -> Parsed<u64> {
+    let digits = text.replace('_', "");
+    let scientific = || digits.parse::<f64>().ok().filter(|x| x.fract() == 0.0 && (0.0..u64::MAX as f64).contains(x));
+    let count = digits.parse().ok().or_else(|| scientific().map(|x| x as u64));
+    count.ok_or("write a positive whole number, such as 50000 or 1e6".into())
+}
+
+pub fn precision(text: &str) -> Parsed<f64> {
+    text.parse().ok().filter(|&x| x > 0.0 && x < 1.0).ok_or("write a number between 0 and 1, such as 1e-6".into())
+}
+
+pub fn duration(text: &str) -> Parsed<Duration> {
+    let seconds = quantity(text, &[("", 1.0), ("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0)]);
+    // More than a century is as good as no limit, and a clock can still add it.
+    let duration = seconds.map(|seconds| Duration::from_secs_f64(seconds.min(u32::MAX.into())));
+    duration.ok_or("write a positive time, such as 90, 1.5s, 10m or 2h".into())
+}
+
+/// In bytes. `K`, `KB` and `KiB` are all 1024.
+pub fn size(text: &str) -> Parsed<u64> {
+    let units = [("K", 10), ("M", 20), ("G", 30), ("T", 40)].map(|(unit, bits)| (unit, f64::from(bits).exp2()));
+    let short = ["iB", "B", "b"].iter().find_map(|tail| text.strip_suffix(tail)).unwrap_or(text);
+    quantity(short, &units).map(|bytes| bytes as u64).ok_or("write a size with its unit, such as 500M or 2G".into())
+}
+
+/// A positive number, times the worth of the unit that follows it.
+fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
+    let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let (_, worth) = units.iter().find(|(unit, _)| unit.eq_ignore_ascii_case(&text[number.len()..]))?;
+    number.trim().parse::<f64>().ok().filter(|&x| x > 0.0).map(|x| x * worth)
+}

@@ -1,0 +1,121 @@
+//! Numbers for people: no more digits than an interval supports, and never a narrower interval than was found.
+
+/// An estimate and the ends of its interval, in one precision. The ends are rounded outwards.
+pub fn interval(value: f64, lower: f64, upper: f64) -> [String; 3] {
+    let width = upper - lower;
+    if !(width.is_finite() && width > 0.0) {
+        let own_digits = |x: f64, side| if lower == upper { plain(x) } else { to_digits(x, 4, side) };
+        return [own_digits(value, Side::Nearest), own_digits(lower, Side::Down), own_digits(upper, Side::Up)];
+    }
+    // Three digits of the width, so that rounding widens the interval by at most 2%.
+    let place = magnitude(width) - 2;
+    [(value, Side::Nearest), (lower, Side::Down), (upper, Side::Up)].map(|(x, side)| to_place(x, place, side))
+}
+
+/// The shortest text that reads back as `x`.
+pub fn plain(x: f64) -> String {
+    if x != 0.0 && x.is_finite() && !(1e-5..1e15).contains(&x.abs()) { format!("{x:e}") } else { (x + 0.0).to_string() }
+}
+
+/// `x` to so many significant digits.
+pub fn significant(x: f64, digits: i32) -> String {
+    to_digits(x, digits, Side::Nearest)
+}
+
+/// `0.99` as `99%`.
+pub fn percent(share: f64) -> String {
+    format!("{}%", significant(100.0 * share, 14))
+}
+
+/// `240000, "path"` as `240,000 paths`.
+pub fn counted(count: u64, noun: &str) -> String {
+    let digits = count.to_string();
+    let mut text = String::new();
+    for (index, digit) in digits.chars().enumerate() {
+        if index > 0 && (digits.len() - index).is_multiple_of(3) {
+            text.push(',');
+        }
+        text.push(digit);
+    }
+    format!("{text} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+#[derive(Clone, Copy)]
+enum Side {
+    Down,
+    Nearest,
+    Up,
+}
+
+fn magnitude(x: f64) -> i32 {
+    x.abs().log10().floor() as i32
+}
+
+fn to_digits(x: f64, digits: i32, side: Side) -> String {
+    if x == 0.0 || !x.is_finite() {
+        return plain(x);
+    }
+    rounded(x, magnitude(x) + 1 - digits, side).map_or_else(|| plain(x), plain)
+}
+
+/// `x` as a multiple of `10^place`, with trailing zeros where they are of a readable number.
+fn to_place(x: f64, place: i32, side: Side) -> String {
+    match rounded(x, place, side) {
+        Some(x) if x != 0.0 && (-7..0).contains(&place) => format!("{x:.0$}", -place as usize),
+        Some(x) => plain(x),
+        None => plain(x),
+    }
+}
+
+/// `None` where a double has no digits that fine.
+fn rounded(x: f64, place: i32, side: Side) -> Option<f64> {
+    // Parsing gives the double nearest to the decimal, which multiplying would not.
+    let multiple = |units: f64| format!("{units}e{place}").parse::<f64>().ok();
+    let units = Some((x / multiple(1.0)?).round()).filter(|units| units.abs() < 1e15)?;
+    let nearest = multiple(units)?;
+    match side {
+        Side::Down if nearest > x => multiple(units - 1.0),
+        Side::Up if nearest < x => multiple(units + 1.0),
+        _ => Some(nearest),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn digits_follow_the_width() {
+        assert_eq!(interval(0.218_749, 0.208_79, 0.228_71), ["0.2187", "0.2087", "0.2288"]);
+        assert_eq!(interval(123_456.0, 122_222.0, 124_691.0), ["123460", "122220", "124700"]);
+        assert_eq!(interval(0.0, 0.0, 0.019_91), ["0", "0", "0.0200"]);
+        assert_eq!(interval(-2.5, -2.7, -2.3), ["-2.500", "-2.700", "-2.300"]);
+        assert_eq!(interval(3.14e-9, 2.001e-9, 4.001e-9), ["3.14e-9", "2e-9", "4.01e-9"]);
+    }
+
+    #[test]
+    fn points_and_open_ends_are_kept() {
+        assert_eq!(interval(0.125, 0.125, 0.125), ["0.125", "0.125", "0.125"]);
+        assert_eq!(interval(7.77777, 6.66666, f64::INFINITY), ["7.778", "6.666", "inf"]);
+    }
+
+    #[test]
+    fn a_printed_interval_holds_the_computed_one_and_little_more() {
+        let mut random = rand_pcg::Pcg64::seed_from_u64(1);
+        for _ in 0..5000 {
+            let lower = random.random_range(-1.0..1.0) * 10f64.powi(random.random_range(-30..30));
+            let upper = lower + lower.abs() * 10f64.powf(random.random_range(-15.0..2.0));
+            let [_, low, high] = interval(lower, lower, upper).map(|text| text.parse::<f64>().unwrap());
+            assert!(low <= lower && upper <= high, "[{low}, {high}] for [{lower}, {upper}]");
+            assert!(high - low <= 1.25 * (upper - lower), "[{low}, {high}] for [{lower}, {upper}]");
+        }
+    }
+
+    #[test]
+    fn counts_and_shares_read_well() {
+        assert_eq!([1, 999, 1_240_000].map(|n| counted(n, "path")), ["1 path", "999 paths", "1,240,000 paths"]);
+        assert_eq!([0.99, 0.9999, 0.57].map(percent), ["99%", "99.99%", "57%"]);
+    }
+}

@@ -1,0 +1,111 @@
+//! Answers for programs. JSON and CSV come from one list of fields, so they cannot drift apart.
+
+use serde_json::{Map, Value as Json, json};
+
+use super::{FORMAT_VERSION, adversary_name, guarantee_name, time_name};
+use crate::check::{Answer, Ending};
+use crate::model::Value;
+
+type Field = (&'static str, fn(&Answer) -> Json);
+
+const CONSTANTS: &str = "constants";
+
+const FIELDS: &[Field] = &[
+    ("name", |a| json!(a.name)),
+    ("property", |a| json!(a.property)),
+    (CONSTANTS, |a| a.constants.iter().map(|(name, value)| (name.as_str(), constant(*value))).collect()),
+    ("engine", |a| json!(a.engine.name())),
+    ("method", |a| json!(a.method)),
+    ("adversary", |a| json!(a.adversary.map(adversary_name))),
+    ("time", |a| json!(a.time.map(time_name))),
+    ("verdict", |a| json!(a.verdict)),
+    ("value", |a| real(a.value)),
+    ("lower", |a| real(a.lower)),
+    ("upper", |a| real(a.upper)),
+    // `bound`, `states` and `agrees` are part of the format, but apply to no result of plain simulation.
+    ("bound", |_| Json::Null),
+    ("confidence", |a| real(a.confidence)),
+    ("guarantee", |a| json!(a.guarantee.map(guarantee_name))),
+    ("samples", |a| json!(a.samples)),
+    ("steps", |a| json!(a.steps)),
+    ("undecided", |a| json!(a.undecided)),
+    ("states", |_| Json::Null),
+    ("seconds", |a| json!(a.seconds)),
+    ("seed", |a| json!(a.seed)),
+    ("agrees", |_| Json::Null),
+    ("alpha", |a| json!(a.test.map(|test| test.alpha))),
+    ("beta", |a| json!(a.test.map(|test| test.beta))),
+    ("delta", |a| json!(a.test.map(|test| test.delta))),
+    ("ending", |a| json!(ending_name(a.ending))),
+    ("notes", |a| json!(a.notes)),
+];
+
+pub fn json(answers: &[Answer]) -> String {
+    let record = |answer| FIELDS.iter().map(|(key, read)| (key.to_string(), read(answer))).collect::<Map<_, _>>();
+    format!("{:#}\n", json!({ "version": FORMAT_VERSION, "results": answers.iter().map(record).collect::<Vec<_>>() }))
+}
+
+pub fn csv(answers: &[Answer]) -> String {
+    let mut constants: Vec<&str> = Vec::new();
+    for (name, _) in answers.iter().flat_map(|answer| &answer.constants) {
+        if !constants.contains(&name.as_str()) {
+            constants.push(name);
+        }
+    }
+    let header = FIELDS.iter().flat_map(|&(key, _)| match key {
+        CONSTANTS => constants.iter().map(|name| constant_column(name)).collect(),
+        _ => vec![key.to_string()],
+    });
+    let row = |answer| -> Vec<String> {
+        let cells = FIELDS.iter().flat_map(|&(key, read)| match (key, read(answer)) {
+            (CONSTANTS, values) => constants.iter().map(|&name| cell(&values[name])).collect(),
+            (_, value) => vec![cell(&value)],
+        });
+        cells.collect()
+    };
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for record in std::iter::once(header.collect()).chain(answers.iter().map(row)) {
+        writer.write_record(record).expect("rows are equally long, and memory takes them");
+    }
+    String::from_utf8_lossy(&writer.into_inner().expect("memory takes the last row")).into_owned()
+}
+
+/// No constant has a dot in its name, so the prefix keeps every column distinct.
+fn constant_column(name: &str) -> String {
+    if FIELDS.iter().any(|&(key, _)| key == name) { format!("const.{name}") } else { name.to_string() }
+}
+
+fn cell(value: &Json) -> String {
+    match value {
+        Json::Null => String::new(),
+        Json::String(text) if text == "-inf" => text.clone(),
+        // A spreadsheet would run this as a formula. The apostrophe marks it as text.
+        Json::String(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => format!("'{text}"),
+        Json::String(text) => text.clone(),
+        Json::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join("; "),
+        other => other.to_string(),
+    }
+}
+
+fn real(x: Option<f64>) -> Json {
+    match x {
+        Some(x) if x.is_infinite() => json!(x.to_string()),
+        _ => json!(x),
+    }
+}
+
+fn constant(value: Value) -> Json {
+    match value {
+        Value::Bool(b) => json!(b),
+        Value::Int(n) => json!(n),
+        Value::Real(x) => real(Some(x)),
+    }
+}
+
+fn ending_name(ending: Ending) -> &'static str {
+    match ending {
+        Ending::Done => "done",
+        Ending::Limit => "limit",
+        Ending::Interrupted => "interrupted",
+    }
+}

@@ -1,0 +1,77 @@
+//! Answers for people.
+
+use std::fmt;
+
+use super::number::{counted, interval, percent, plain, significant};
+use super::{adversary_name, guarantee_name};
+use crate::check::{Answer, Ending, Progress};
+use crate::kernel::TimeGrid;
+
+/// The property, and under it what was found, how sure that is, and what it cost.
+pub fn paragraph(answer: &Answer) -> String {
+    let mut lines = Vec::new();
+    let estimate = estimate(answer);
+    if answer.yes_or_no {
+        let verdict = answer.verdict.map_or("inconclusive".into(), |verdict| verdict.to_string());
+        lines.push(format!("{verdict}{}", conditions(answer)));
+        lines.extend(error_rates(answer));
+        lines.extend(estimate.map(|(value, spread)| format!("estimate {value}{spread}")));
+    } else {
+        let (value, spread) = estimate.unwrap_or(("unknown".into(), String::new()));
+        lines.push(format!("{value}{}{spread}", conditions(answer)));
+    }
+    lines.extend(answer.undecided.filter(|&paths| paths > 0).map(|paths| counted(paths, "undecided path")));
+    if answer.ending == Ending::Interrupted {
+        lines.push("interrupted: this is what was known so far".into());
+    }
+    lines.extend(answer.notes.iter().cloned());
+    lines.extend(work(answer));
+
+    let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
+    let heading = format!("{name}{}", answer.property).replace(char::is_control, " ");
+    format!("{heading}\n  {}\n", lines.join("\n  "))
+}
+
+/// The value, and the words about its interval that follow it.
+fn estimate(answer: &Answer) -> Option<(String, String)> {
+    let (Some(lower), Some(upper), Some(confidence)) = (answer.lower, answer.upper, answer.confidence) else {
+        return answer.value.map(|value| (plain(value), String::new()));
+    };
+    let [value, lower, upper] = interval(answer.value.unwrap_or(lower), lower, upper);
+    let value = if answer.value.is_some() { value } else { "unknown".into() };
+    let guarantee = answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)));
+    Some((value, format!(", {} interval [{lower}, {upper}]{guarantee}", percent(confidence))))
+}
+
+fn conditions(answer: &Answer) -> String {
+    let adversary = answer.adversary.map(|adversary| format!(" under the {} adversary", adversary_name(adversary)));
+    let time = if answer.time == Some(TimeGrid::Digital) { " in digital time" } else { "" };
+    adversary.unwrap_or_default() + time
+}
+
+fn error_rates(answer: &Answer) -> Option<String> {
+    let test = answer.test?;
+    let (wrong, chance) = if answer.verdict? { ("true", test.beta) } else { ("false", test.alpha) };
+    let guarantee = answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)));
+    Some(format!(
+        "a wrong \"{wrong}\" has a chance of at most {}, unless the value is within {} of the threshold{guarantee}",
+        plain(chance),
+        significant(test.delta, 12),
+    ))
+}
+
+fn work(answer: &Answer) -> Option<String> {
+    let seed = answer.seed.map_or(String::new(), |seed| format!(", seed {seed}"));
+    let decimals = if answer.seconds < 0.1 { 3 } else { 2 };
+    Some(format!("{} in {:.decimals$} s{seed}", counted(answer.samples?, "path"), answer.seconds))
+}
+
+impl fmt::Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "property {}: ", self.property + 1)?;
+        if let Some(estimate) = self.estimate {
+            write!(f, "about {} after ", significant(estimate, 4))?;
+        }
+        f.write_str(&counted(self.samples, "path"))
+    }
+}

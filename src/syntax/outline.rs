@@ -1,0 +1,29 @@
+//! What a model file declares, as far as that does not depend on its constants.
+
+use super::ast::{DefinitionKind, Loc, ModelFile};
+use crate::model::{ModelType, Type};
+
+#[derive(Clone, Debug)]
+pub struct Outline {
+    pub file: String,
+    pub kind: ModelType,
+    pub open_constants: Vec<(String, Type)>,
+    pub modules: Vec<String>,
+    pub labels: Vec<String>,
+    pub rewards: Vec<Option<String>>,
+}
+
+impl ModelFile {
+    pub fn outline(&self) -> Outline {
+        let text = |name: Loc| name.text(&self.source).to_owned();
+        let labels = self.definitions.iter().filter(|definition| definition.kind == DefinitionKind::Label);
+        Outline {
+            file: self.source.name().to_owned(),
+            kind: self.kind,
+            open_constants: self.open_constants(),
+            modules: self.modules.iter().map(|module| text(module.name)).collect(),
+            labels: labels.map(|label| text(label.name)).collect(),
+            rewards: self.rewards.iter().map(|rewards| rewards.name.map(text)).collect(),
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Bad input gets exit code 2 and a message that says where, what, and what to do.
+
+use crate::*;
+
+#[test]
+fn a_syntax_error_shows_its_line() {
+    let model = "dtmc\nmodule m\n  s : [0..1];\n  [] s=0 -> (s'=1) 7;\nendmodule\n";
+    check(model, "P=? [ F s=1 ]", "").exits(2).complains(&["<stdin>:4:", "[] s=0 -> (s'=1) 7;", "^"]);
+}
+
+#[test]
+fn an_error_on_a_path_shows_the_command_and_the_state() {
+    let model = "dtmc\nmodule m\n  level : [0..3];\n  [] true -> (level'=level+2);\nendmodule\n";
+    for flags in ["", "--interpret"] {
+        check(model, "P=? [ F<=9 level=1 ]", flags).exits(2).complains(&["<stdin>:4:", "(level=2)", "--seed 1"]);
+    }
+}
+
+#[test]
+fn mistakes_with_constants_are_named() {
+    for (flags, words) in [
+        ("", "-c p="),
+        ("-c p=0.5,qq=1", "qq"),
+        ("-c p=0,5", "decimal comma"),
+        ("-c p", "write NAME=VALUE"),
+        ("-c p=half", "half"),
+        ("-c p=0.5 -c p=0.6", "twice"),
+    ] {
+        check(COIN, WITHIN_TWO, flags).exits(2).complains(&[words]);
+    }
+}
+
+#[test]
+fn bad_values_name_their_flag() {
+    for flags in ["--confidence 99", "--alpha -1", "--width nan", "--samples 0", "--threads 0", "--timeout soon"] {
+        check(COIN, WITHIN_TWO, &format!("-c p=0.5 {flags}")).exits(2).complains(&[flags.split(' ').next().unwrap()]);
+    }
+}
+
+#[test]
+fn an_unknown_name_comes_with_the_nearest() {
+    check(COIN, "P=? [ F \"haeds\" ]", "-c p=0.5").exits(2).complains(&["haeds", "heads"]);
+    wald(&["check", "models/link.prism", "models/link.props", "--name", "smoth"], "").exits(2).complains(&["smooth"]);
+}
+
+#[test]
+fn missing_inputs_say_what_to_give() {
+    wald(&["check", "models/link.prism"], "").exits(2).complains(&["no property", "-p"]);
+    wald(&["check", "models/link.prism", "P=? [ X good ]"], "").exits(2).complains(&["-p"]);
+    wald(&["check", "absent.prism", "-p", WITHIN_TWO], "").exits(2).complains(&["absent.prism"]);
+    wald(&["check", "-", "-"], COIN).exits(2).complains(&["standard input"]);
+}
+
+#[test]
+fn a_failed_property_does_not_lose_the_others() {
+    let file = "P=? [ F nonsense ]; Pmax=? [ F<=100 \"done\" ]; \"kept\": P=? [ F<=100 \"done\" ];";
+    let run = wald(&["check", "models/sensor.prism", "-", "--json"], file);
+    assert_eq!(run.exits(2).complains(&["nonsense", "--adversary uniform"]).result()["name"], "kept");
+}
+
+#[test]
+fn what_is_not_built_is_refused_by_name_and_not_advertised() {
+    let help = wald(&["--help"], "").exits(0).stdout + &wald(&["check", "--help"], "").exits(0).stdout;
+    let refused = |run: Run, name: &str| {
+        run.exits(2).complains(&[name, "not built yet"]);
+        assert!(!help.contains(name), "{name} is in --help");
+    };
+    for command in ["simulate", "export", "compare", "minimize", "completions"] {
+        refused(wald(&[command, "models/link.prism"], ""), command);
+    }
+    for (flags, name) in [
+        ("--engine exact", "exact"),
+        ("--engine both", "both"),
+        ("--engine zones", "zones"),
+        ("--adversary search", "search"),
+        ("--adversary saved.json", "saved.json"),
+        ("--save-adversary saved.json", "--save-adversary"),
+        ("--rare", "--rare"),
+        ("-c p=0.1:0.1:0.5", "sweep"),
+        ("--samples-csv paths.csv", "--samples-csv"),
+        ("--plot=plot.svg", "--plot"),
+        ("--report page.html", "--report"),
+    ] {
+        refused(check(COIN, WITHIN_TWO, flags), name);
+    }
+}

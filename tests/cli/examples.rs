@@ -1,0 +1,57 @@
+//! The bundled models, and the commands that the manual shows.
+
+use std::fs;
+use std::path::Path;
+
+use crate::*;
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+#[test]
+fn every_model_answers_its_properties() {
+    let paths = fs::read_dir(root().join("models")).unwrap().map(|entry| entry.unwrap().path());
+    let models: Vec<_> = paths.filter(|path| path.extension().is_some_and(|extension| extension == "prism")).collect();
+    assert!(models.len() >= 4);
+    for model in models {
+        let properties = model.with_extension("props");
+        let args = ["check", model.to_str().unwrap(), properties.to_str().unwrap(), "--json", "--seed", "1"];
+        let asked = fs::read_to_string(&properties).unwrap().lines().filter(|line| line.starts_with('"')).count();
+        assert_eq!(wald(&args, "").exits(0).results().len(), asked, "{model:?}");
+    }
+}
+
+#[test]
+fn the_models_have_the_values_that_their_comments_give() {
+    for (model, name, truth) in [("gateway", "outage", 1.0 - f64::exp(-0.5)), ("contention", "left_is_root", 0.5)] {
+        let [model, properties] = ["prism", "props"].map(|extension| format!("models/{model}.{extension}"));
+        let args = ["check", &model, &properties, "--name", name, "--json", "--seed", "1", "--confidence", "0.9999"];
+        assert_covers(&wald(&args, "").exits(0).result(), truth);
+    }
+}
+
+/// The arguments of each line that runs `wald`, split as a shell splits plain and single-quoted words.
+fn commands(text: &str) -> Vec<Vec<&str>> {
+    let starts = ["  wald ", "    wald ", "    cargo run --release -- "];
+    let lines = text.lines().filter_map(|line| starts.iter().find_map(|start| line.strip_prefix(start)));
+    let words = |(index, part)| if index % 2 == 1 { vec![part] } else { str::split_whitespace(part).collect() };
+    let examples = lines.filter(|line| line.contains("models/"));
+    examples.map(|line| line.split('\'').enumerate().flat_map(words).collect()).collect()
+}
+
+#[test]
+fn the_commands_in_the_manual_and_the_help_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let csv = folder.path().join("out.csv");
+    let pages = ["README.md", "docs/command-line.md"].map(|page| fs::read_to_string(root().join(page)).unwrap());
+    let helps = [&["--help"][..], &["check", "--help"]].map(|args| wald(args, "").exits(0).stdout);
+    for text in pages.iter().chain(&helps) {
+        let commands = commands(text);
+        assert!(!commands.is_empty(), "no examples in:\n{text}");
+        for args in commands {
+            let args = args.into_iter().map(|arg| if arg.ends_with(".csv") { csv.to_str().unwrap() } else { arg });
+            wald(&args.collect::<Vec<_>>(), "").exits(0);
+        }
+    }
+}
