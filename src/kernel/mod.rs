@@ -1,5 +1,6 @@
 //! A model made ready to run: the reference interpreter, and native code that is held to it.
 
+mod compact;
 mod native;
 mod plain;
 pub mod race;
@@ -33,6 +34,7 @@ pub struct Kernel<'a> {
 }
 
 enum Engine<'a> {
+    Compact(Box<compact::Compact<'a>>),
     Plain(Setup<'a>),
 }
 
@@ -41,11 +43,22 @@ impl<'a> Kernel<'a> {
         if setup.model.kind == ModelType::Pta {
             return Err(Error::unsupported("a pta cannot be simulated yet"));
         }
-        Ok(Self { engine: Engine::Plain(setup), warnings: Vec::new() })
+        let mut warnings = Vec::new();
+        let compiled = if setup.interpret { Ok(None) } else { compact::Compact::new(setup) };
+        let engine = match compiled {
+            Ok(Some(code)) => Engine::Compact(Box::new(code)),
+            Ok(None) => Engine::Plain(setup),
+            Err(native::jit::Unavailable(reason)) => {
+                warnings.push(format!("native code cannot run here ({reason}), so the slower interpreter is used"));
+                Engine::Plain(setup)
+            }
+        };
+        Ok(Self { engine, warnings })
     }
 
     pub fn stepper(&self) -> Box<dyn Stepper + '_> {
         match &self.engine {
+            Engine::Compact(code) => Box::new(compact::CompactStepper::new(code)),
             Engine::Plain(setup) => Box::new(plain::PlainStepper::new(*setup)),
         }
     }

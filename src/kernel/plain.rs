@@ -80,7 +80,8 @@ impl<'a> PlainStepper<'a> {
                 *sync_weight = product(&self.weights);
             }
         }
-        Ok(self.sync_weights.iter().sum())
+        let total: f64 = self.sync_weights.iter().sum();
+        if total.is_finite() { Ok(total) } else { Err(here.overflowing_total()) }
     }
 
     fn fire(&mut self) -> Result<()> {

@@ -130,6 +130,34 @@ impl<'a> Interpreter<'a> {
         Err(self.error(what, &assignment.span).help("tighten the guard, or widen the range"))
     }
 
+    /// The error that made native code refuse to leave this state, or another that could be met on leaving it.
+    pub fn diagnose(self, rewards: &[RewardId]) -> Error {
+        let check = |sync: SyncId| -> Result<()> {
+            let sync = &self.model[sync];
+            let (mut enabled, mut ready) = (Vec::new(), true);
+            for &port in &sync.ports {
+                let earlier = enabled.len();
+                for &command in &self.model[port].commands {
+                    enabled.extend(self.is_enabled(command)?.then_some(command));
+                }
+                ready &= enabled.len() > earlier;
+            }
+            for command in enabled.into_iter().filter(|_| ready) {
+                let weighted = self.weights(command)?.into_iter().zip(&self.model[command].branches);
+                let mut assignments = weighted.filter(|&(weight, _)| weight > 0.0).flat_map(|(_, b)| &b.assignments);
+                assignments.try_for_each(|assignment| self.assigned(assignment).map(drop))?;
+                rewards.iter().try_for_each(|&rewards| self.transition_reward(rewards, sync.action).map(drop))?;
+            }
+            Ok(())
+        };
+        self.model.sync_ids().try_for_each(check).err().unwrap_or_else(|| self.overflowing_total())
+    }
+
+    pub fn overflowing_total(self) -> Error {
+        let state = self.model.show_state(self.state);
+        Error::model(format!("the total weight of the transitions is too large for a double, in state {state}"))
+    }
+
     /// The reward for each step, or each unit of time, in this state.
     pub fn state_reward(self, rewards: RewardId) -> Result<f64> {
         self.model[rewards].states.iter().map(|item| self.reward_item(item)).sum()

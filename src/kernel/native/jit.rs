@@ -44,6 +44,20 @@ impl Jit {
         results: &[Type],
         body: impl FnOnce(&mut FunctionBuilder, &[Value]),
     ) -> Result<FuncId, Unavailable> {
+        let always = |builder: &mut FunctionBuilder, arguments: &[Value]| {
+            body(builder, arguments);
+            true
+        };
+        self.function_if(parameters, results, always).map(|id| id.expect("this body never gives up"))
+    }
+
+    /// As [`Self::function`], for a body that may give up halfway by returning false.
+    pub fn function_if(
+        &mut self,
+        parameters: &[Type],
+        results: &[Type],
+        body: impl FnOnce(&mut FunctionBuilder, &[Value]) -> bool,
+    ) -> Result<Option<FuncId>, Unavailable> {
         let module = self.module.as_mut().expect("the module lives until the drop");
         let mut context = module.make_context();
         context.func.signature.params.extend(parameters.iter().copied().map(AbiParam::new));
@@ -55,11 +69,13 @@ impl Jit {
         builder.append_block_params_for_function_params(entry);
         builder.switch_to_block(entry);
         let arguments = builder.block_params(entry).to_vec();
-        body(&mut builder, &arguments);
+        if !body(&mut builder, &arguments) {
+            return Ok(None);
+        }
         builder.seal_all_blocks();
         builder.finalize(module.target_config());
         module.define_function(id, &mut context).map_err(|error| unavailable(format_args!("{error:?}")))?;
-        Ok(id)
+        Ok(Some(id))
     }
 
     /// Makes the functions compiled so far executable.

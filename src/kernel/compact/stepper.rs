@@ -1,0 +1,163 @@
+//! Paths through the compiled loop. Whatever is rare, such as a fault or a new start, goes to the interpreter.
+
+use super::Compact;
+use super::frame::{
+    ENTERED, Exit, HORIZON, RATED, SOJOURN, STEP_LIMIT, STEPS, STREAM, cell, draw_exponential, real, stream_cells,
+};
+use crate::error::{Error, Result};
+use crate::kernel::reference::Interpreter;
+use crate::kernel::{Limit, Stepper, Stop, Stream};
+use crate::model::ModelType;
+
+pub struct CompactStepper<'a> {
+    code: &'a Compact<'a>,
+    is_ctmc: bool,
+    frame: Vec<i64>,
+    /// The frame in the initial state, once a path has begun there without a fault.
+    initial: Option<Vec<i64>>,
+    atoms: Vec<bool>,
+    /// The last horizon that the path was stopped at.
+    reached: f64,
+    /// A guard has no value here. That is an error only if the path must go on.
+    faulty_guard: bool,
+}
+
+impl<'a> CompactStepper<'a> {
+    pub fn new(code: &'a Compact<'a>) -> Self {
+        Self {
+            code,
+            is_ctmc: code.setup.model.kind == ModelType::Ctmc,
+            frame: vec![0; code.layout.cells()],
+            initial: None,
+            atoms: vec![false; code.layout.atoms],
+            reached: 0.0,
+            faulty_guard: true,
+        }
+    }
+
+    #[inline]
+    fn begin(&mut self, stream: &Stream) {
+        let mut cells = stream_cells(stream);
+        if self.is_ctmc {
+            self.frame[SOJOURN] = cell(draw_exponential(&mut cells));
+        }
+        self.frame[STREAM..STREAM + 2].copy_from_slice(&cells);
+        self.reached = 0.0;
+        self.copy_atoms();
+    }
+
+    /// Tells whether an atom changed.
+    #[inline]
+    fn copy_atoms(&mut self) -> bool {
+        let cells = &self.frame[self.code.layout.atom(0)..];
+        let copy = |changed, (atom, &cell): (&mut bool, &i64)| changed | (std::mem::replace(atom, cell != 0) != *atom);
+        self.atoms.iter_mut().zip(cells).fold(false, copy)
+    }
+
+    /// Works out, from the variables alone, all else that the frame says about the state.
+    fn derive(&mut self) -> Result<()> {
+        let (setup, layout) = (self.code.setup, self.code.layout);
+        let earned: Vec<f64> = (0..layout.rewards).map(|index| self.earned(index)).collect();
+        self.frame[RATED] = cell(self.time());
+        self.faulty_guard = true;
+        let (derived, rest) = self.frame.split_at_mut(layout.state().start);
+        let here = Interpreter::new(setup.model, &rest[..layout.variables]);
+        for (index, (atom, span)) in setup.watch.atoms.iter().enumerate() {
+            derived[layout.atom(index)] = here.located(atom.eval_bool(here.state), span)?.into();
+        }
+        for (index, &rewards) in setup.watch.rewards.iter().enumerate() {
+            derived[layout.earned(index)] = cell(earned[index]);
+            derived[layout.rate(index)] = cell(here.state_reward(rewards)?);
+        }
+        for (word, moves) in self.code.plan.moves.chunks(64).enumerate() {
+            let add =
+                |bits: i64, one: &super::plan::Move| one.guard.eval_bool(here.state).map(|b| bits << 1 | i64::from(b));
+            let Ok(bits) = moves.iter().rev().try_fold(0, add) else { return Ok(()) };
+            derived[layout.word(word)] = bits;
+        }
+        self.faulty_guard = false;
+        Ok(())
+    }
+
+    #[cold]
+    fn diagnose(&self) -> Error {
+        let setup = self.code.setup;
+        Interpreter::new(setup.model, &self.frame[self.code.layout.state()]).diagnose(&setup.watch.rewards)
+    }
+}
+
+impl Stepper for CompactStepper<'_> {
+    fn restart(&mut self, stream: Stream) -> Result<()> {
+        let Some(initial) = &self.initial else {
+            self.start_from(self.code.setup.initial, stream)?;
+            self.initial = (!self.faulty_guard).then(|| self.frame[..self.code.layout.state().end].to_vec());
+            return Ok(());
+        };
+        self.frame[..initial.len()].copy_from_slice(initial);
+        self.faulty_guard = false;
+        self.begin(&stream);
+        Ok(())
+    }
+
+    fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()> {
+        for (variable, value) in self.code.setup.model.variables.iter().zip(state) {
+            let (low, high) = variable.domain.range();
+            assert!((low..=high).contains(value), "{} starts outside its range", variable.name);
+        }
+        self.frame.fill(0);
+        self.reached = 0.0;
+        self.frame[self.code.layout.state()].copy_from_slice(state);
+        self.derive()?;
+        self.begin(&stream);
+        Ok(())
+    }
+
+    fn advance(&mut self, limit: Limit) -> Result<Stop> {
+        if self.faulty_guard {
+            return if self.steps() >= limit.steps { Ok(Stop::Steps) } else { Err(self.diagnose()) };
+        }
+        self.frame[STEP_LIMIT] = limit.steps as i64;
+        self.frame[HORIZON] = cell(limit.horizon);
+        Ok(match self.code.run(&mut self.frame) {
+            Exit::Changed => {
+                self.copy_atoms();
+                Stop::Changed
+            }
+            Exit::Steps => Stop::Steps,
+            Exit::Horizon => {
+                self.reached = self.reached.max(limit.horizon);
+                Stop::Horizon
+            }
+            Exit::Deadlock => Stop::Stuck { deadlock: true },
+            Exit::Idle => Stop::Stuck { deadlock: false },
+            Exit::FaultBefore => return Err(self.diagnose()),
+            Exit::FaultAfter => {
+                self.derive()?;
+                if self.copy_atoms() { Stop::Changed } else { self.advance(limit)? }
+            }
+        })
+    }
+
+    fn state(&self, into: &mut Vec<i64>) {
+        into.clear();
+        into.extend_from_slice(&self.frame[self.code.layout.state()]);
+    }
+
+    fn steps(&self) -> u64 {
+        self.frame[STEPS] as u64
+    }
+
+    fn time(&self) -> f64 {
+        if self.is_ctmc { real(self.frame[ENTERED]).max(self.reached) } else { self.frame[STEPS] as f64 }
+    }
+
+    fn atoms(&self) -> &[bool] {
+        &self.atoms
+    }
+
+    fn earned(&self, reward: usize) -> f64 {
+        let layout = self.code.layout;
+        let unpaid = self.time() - real(self.frame[RATED]);
+        real(self.frame[layout.earned(reward)]) + real(self.frame[layout.rate(reward)]) * unpaid
+    }
+}
