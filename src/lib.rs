@@ -35,6 +35,8 @@ mod sim;
 mod source;
 mod stats;
 mod syntax;
+#[cfg(test)]
+mod testing;
 
 pub use api::{Input, Study};
 pub use check::{Answer, Control, Ending, Engine, Guarantee, Options, Progress, TestParameters};

@@ -11,6 +11,8 @@ mod guards;
 mod plan;
 mod settle;
 mod stepper;
+#[cfg(test)]
+mod tests;
 
 use cranelift_codegen::ir::{Block, InstBuilder, types};
 

@@ -1,0 +1,171 @@
+//! Holds the compiled loop, and the plain stepper, to the reference interpreter on random models.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow::Continue;
+
+use super::{Compact, CompactStepper};
+use crate::error::Result;
+use crate::kernel::plain::PlainStepper;
+use crate::kernel::reference::Interpreter;
+use crate::kernel::{Adversary, Limit, Setup, Stepper, Stop, Stream, TimeGrid, Watch};
+use crate::model::{Model, ModelType, RewardId};
+use crate::testing::{self, Faults, RandomModel};
+
+/// The weight of going to each state with each transition reward, the latter in thousandths.
+type Law = BTreeMap<(Vec<i64>, i64), f64>;
+
+fn law(model: &Model, state: &[i64]) -> Result<Law> {
+    let (here, mut law) = (Interpreter::new(model, state), Law::new());
+    let _ = here.transitions(|sync, commands| {
+        here.outcomes(commands, |weight, branches| {
+            let mut next = Vec::new();
+            here.successor(branches, &mut next)?;
+            let reward = here.transition_reward(RewardId(0), model[sync].action)?;
+            *law.entry((next, (reward * 1000.0).round() as i64)).or_default() += weight;
+            Ok(Continue(()))
+        })
+    })?;
+    Ok(law)
+}
+
+fn on_random_models(faults: Faults, test: impl Fn(&str, Setup, &mut dyn Stepper)) {
+    for seed in 0..60 {
+        let kind = [ModelType::Dtmc, ModelType::Ctmc, ModelType::Mdp][seed as usize % 3];
+        // The larger ones need several words, and their synchronisations are too wide to list.
+        let commands = if seed % 5 == 0 && faults == Faults::None { 30 } else { 6 };
+        let text = RandomModel::new(seed, 1 + seed % 4, faults).text(kind, commands);
+        let model = testing::model(&text);
+        let atoms = model.labels.iter().map(|label| (label.condition.clone(), model.modules[0].span.clone()));
+        let watch = Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)] };
+        let (initial, adversary, grid) = (&testing::initial_state(&model), Adversary::Uniform, TimeGrid::Dense);
+        let setup = Setup { model: &model, initial, watch: &watch, adversary, grid, interpret: false };
+        test(&text, setup, &mut CompactStepper::new(&Compact::new(setup).unwrap().unwrap()));
+        test(&text, setup, &mut PlainStepper::new(setup));
+    }
+}
+
+/// Takes one step. Gives its outcome, as a key of [`Law`], and its duration; or `None` if the path is stuck.
+fn step(model: &Model, stepper: &mut dyn Stepper) -> Result<Option<((Vec<i64>, i64), f64)>> {
+    let (mut state, time, earned, atoms) = (Vec::new(), stepper.time(), stepper.earned(0), stepper.atoms().to_vec());
+    stepper.state(&mut state);
+    let rate = Interpreter::new(model, &state).state_reward(RewardId(0))?;
+    let stop = stepper.advance(Limit { steps: stepper.steps() + 1, horizon: f64::INFINITY })?;
+    assert_eq!(stop == Stop::Changed, atoms != stepper.atoms());
+    stepper.state(&mut state);
+    let delay = stepper.time() - time;
+    let reward = ((stepper.earned(0) - earned - rate * delay) * 1000.0).round() as i64;
+    Ok((!matches!(stop, Stop::Stuck { .. })).then_some(((state, reward), delay)))
+}
+
+#[test]
+fn every_step_and_every_error_is_one_that_the_interpreter_has() {
+    let errors = std::cell::Cell::new(0);
+    let walk = |text: &str, setup: Setup, stepper: &mut dyn Stepper| {
+        let watched = |state: &[i64]| -> Option<Vec<bool>> {
+            Interpreter::new(setup.model, state).state_reward(RewardId(0)).ok()?;
+            setup.watch.atoms.iter().map(|(atom, _)| atom.eval_bool(state).ok()).collect()
+        };
+        for path in 0..5 {
+            assert_eq!(stepper.restart(Stream::of_path(1, path)).is_ok(), watched(setup.initial).is_some(), "{text}");
+            let mut state = setup.initial.to_vec();
+            for _ in (0..40).filter(|_| watched(setup.initial).is_some()) {
+                assert_eq!(Some(stepper.atoms()), watched(&state).as_deref(), "{text}");
+                match (step(setup.model, stepper), law(setup.model, &state)) {
+                    (Ok(Some((outcome, _))), law) => {
+                        // A faulty branch that was not drawn is no error yet.
+                        assert!(law.map_or(true, |law| law.contains_key(&outcome)), "{state:?}\n{text}");
+                        state = outcome.0;
+                        assert!(setup.model.variables.iter().zip(&state).all(|(_, value)| (-1..=2).contains(value)));
+                    }
+                    (Ok(None), law) => {
+                        assert!(law.unwrap().keys().all(|key| *key == (state.clone(), 0)), "{state:?}\n{text}");
+                        break;
+                    }
+                    (Err(error), law) => {
+                        let unwatchable = |law: Law| law.keys().any(|(next, _)| watched(next).is_none());
+                        assert!(law.map_or(true, unwatchable), "{error}\n{text}");
+                        assert!(!error.message().contains("total weight"), "{error}\n{text}");
+                        errors.set(errors.get() + 1);
+                        break;
+                    }
+                }
+            }
+        }
+    };
+    on_random_models(Faults::None, walk);
+    assert_eq!(errors.get(), 0);
+    on_random_models(Faults::Some, walk);
+    assert!(errors.get() > 20);
+}
+
+#[test]
+fn steps_and_sojourns_follow_the_law_of_the_interpreter() {
+    const DRAWS: u64 = 1500;
+    on_random_models(Faults::None, |text, setup, stepper| {
+        // The step under test follows others, so it rests on what they kept up to date.
+        stepper.restart(Stream::of_path(2, 0)).unwrap();
+        (0..6).for_each(|_| drop(step(setup.model, stepper)));
+        let mut start = Vec::new();
+        stepper.state(&mut start);
+        let mut seen = BTreeMap::<Vec<i64>, (Law, f64)>::new();
+        for path in 0..DRAWS {
+            stepper.start_from(&start, Stream::of_path(3, path)).unwrap();
+            let Some(((middle, _), _)) = step(setup.model, stepper).unwrap() else { return };
+            let Some((outcome, delay)) = step(setup.model, stepper).unwrap() else { continue };
+            let (counts, time) = seen.entry(middle).or_default();
+            *counts.entry(outcome).or_default() += 1.0;
+            *time += delay;
+        }
+        for (state, (counts, time)) in seen {
+            let law = law(setup.model, &state).unwrap();
+            let (total, n) = (law.values().sum::<f64>(), counts.values().sum::<f64>());
+            for (outcome, weight) in &law {
+                let (expected, count) = (n * weight / total, counts.get(outcome).copied().unwrap_or(0.0));
+                assert!((count - expected).abs() <= 5.0 * expected.sqrt() + 6.0, "{state:?} {outcome:?}\n{text}");
+            }
+            if setup.model.kind == ModelType::Ctmc {
+                assert!((time * total - n).abs() <= 5.0 * n.sqrt() + 8.0, "{state:?}\n{text}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_horizon_does_not_alter_the_path() {
+    on_random_models(Faults::None, |text, _, stepper| {
+        let mut run = |horizons: &[f64]| {
+            stepper.restart(Stream::of_path(4, 0)).unwrap();
+            for &horizon in horizons {
+                while stepper.advance(Limit { steps: 50, horizon }).unwrap() == Stop::Changed {}
+            }
+            let mut state = Vec::new();
+            stepper.state(&mut state);
+            (state, stepper.steps(), stepper.time(), stepper.earned(0))
+        };
+        assert_eq!(run(&[f64::INFINITY]), run(&[0.01, 0.5, 0.7, 2.0, f64::INFINITY]), "{text}");
+    });
+}
+
+#[test]
+fn every_kind_of_fault_is_met_in_native_code() {
+    let cases = [
+        ("(n'=n+1)", "n would become 4, outside its range [0..3], in state (n=3)"),
+        ("(n'=min(3, (n+1) * 4611686018427387904))", "overflow"),
+        ("(n'=min(3, n + 9223372036854775807))", "overflow"),
+        ("(n'=n+1+mod(0, 2-n))", "mod needs a positive divisor, but it is 0, in state (n=2)"),
+        ("(n'=n+pow(1, 1-n))", "negative power -1"),
+        ("(n'=1+floor(0/(1-n)))", "NaN cannot be rounded"),
+        ("1-n/4 : (n'=1)", "sum to 0.75, in state (n=1)"),
+        ("1+n : (n'=1) + -n : (n'=1)", "a probability of this command is -1"),
+    ];
+    for (update, expected) in cases {
+        let model = testing::model(&format!("dtmc module m n : [0..3];\n[] true -> {update}; endmodule"));
+        let (watch, adversary, grid) = (&Watch::default(), Adversary::Uniform, TimeGrid::Dense);
+        let code = Compact::new(Setup { model: &model, initial: &[0], watch, adversary, grid, interpret: false });
+        let code = code.unwrap().unwrap();
+        let mut stepper = CompactStepper::new(&code);
+        stepper.restart(Stream::of_path(1, 0)).unwrap();
+        let error = stepper.advance(Limit { steps: 10, horizon: f64::INFINITY }).unwrap_err().to_string();
+        assert!(error.contains(expected) && error.starts_with("test.prism:2:"), "{error}");
+    }
+}
