@@ -2,16 +2,22 @@
 
 mod answer;
 mod options;
+mod question;
+mod simulation;
+mod start;
+#[cfg(test)]
+mod tests;
 
 pub use answer::{Answer, Checked, Ending, Guarantee, TestParameters};
 pub use options::{Control, Engine, Options, Progress};
 
-use crate::error::Error;
 use crate::logic::Property;
 use crate::model::Model;
 
 /// Answers the properties. One that is refused, or that meets an error, does not lose the others.
-pub fn check(_model: &Model, properties: &[Property], _options: &Options, _control: &Control) -> Checked {
-    let answers = properties.iter().map(|_| Err(Error::unsupported("simulation is not built yet"))).collect();
-    Checked { answers, warnings: Vec::new() }
+pub fn check(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Checked {
+    let checked = options.validate().and_then(|()| match options.engine {
+        Engine::Simulation => simulation::simulate(model, properties, options, control),
+    });
+    checked.unwrap_or_else(|error| Checked { answers: vec![Err(error); properties.len()], warnings: Vec::new() })
 }

@@ -6,11 +6,13 @@
 mod build;
 mod eval;
 mod expr;
+mod initial;
 mod number;
 mod range;
 
 pub use eval::{Fault, integer_power, logarithm};
 pub use expr::{ClockConstraint, Comparison, Expr, Node, Op};
+pub use initial::Solutions;
 pub use number::{Real, Type, Value};
 pub use range::{Enclosure, Ranges};
 

@@ -1,5 +1,19 @@
 //! Tests and intervals. They see numbers, never models.
 
+mod bernstein;
+mod binomial;
+mod mean;
+mod normal;
+mod proportion;
+mod rule;
+mod sprt;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+pub use rule::{Conclusion, Obstacle, Precision, Rule};
+pub use sprt::Hypotheses;
+
 /// What stands behind a stated confidence or error rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Guarantee {
@@ -16,4 +30,45 @@ impl Guarantee {
             Self::Asymptotic => "asymptotic",
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    pub lower: f64,
+    pub upper: f64,
+}
+
+impl Interval {
+    pub const UNIT: Self = Self { lower: 0.0, upper: 1.0 };
+    pub const EVERYTHING: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
+    fn width(self) -> f64 {
+        self.upper - self.lower
+    }
+
+    fn contains(self, x: f64) -> bool {
+        self.lower <= x && x <= self.upper
+    }
+
+    fn including(self, x: Option<f64>) -> Self {
+        x.map_or(self, |x| Self { lower: self.lower.min(x), upper: self.upper.max(x) })
+    }
+
+    fn within(self, range: Self) -> Self {
+        Self {
+            lower: self.lower.max(range.lower).min(range.upper),
+            upper: self.upper.min(range.upper).max(range.lower),
+        }
+    }
+}
+
+/// The last number from `low` to `high` that passes a test which only ever turns from true to false, or else `low`.
+/// Both ends are non-negative, so halving their bit patterns gives full precision at any magnitude.
+fn last_where(low: f64, high: f64, passes: impl Fn(f64) -> bool) -> f64 {
+    let (mut low, mut high) = (low.to_bits(), high.to_bits());
+    while high - low > 1 {
+        let middle = low + (high - low) / 2;
+        if passes(f64::from_bits(middle)) { low = middle } else { high = middle }
+    }
+    f64::from_bits(low)
 }

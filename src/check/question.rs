@@ -1,0 +1,161 @@
+//! One operator of a property, as a job for simulation: which rule answers it, and what the rule's conclusion means.
+
+use super::{Answer, Ending, Options, TestParameters};
+use crate::error::{Error, Result};
+use crate::logic::{Operator, Quantity, Query, Threshold};
+use crate::model::{Comparison, Model};
+use crate::source::Span;
+use crate::stats::{Conclusion, Hypotheses, Interval, Obstacle, Precision, Rule};
+
+const DELTA: f64 = 0.005;
+const WIDTH: f64 = 0.01;
+
+#[derive(Clone, Copy)]
+pub struct Question<'a> {
+    pub query: &'a Query,
+    pub span: &'a Span,
+    /// The chances of a wrong "false" and of a wrong "true" that it may spend.
+    pub alpha: f64,
+    pub beta: f64,
+}
+
+impl<'a> Question<'a> {
+    /// Refuses what simulation cannot answer.
+    pub fn new((operator, span): &'a (Operator, Span), model: &Model, options: &Options) -> Result<Self> {
+        let refuse = |message: &str| Error::unsupported(message).at(span);
+        let query = match operator {
+            Operator::Query(query) => query,
+            Operator::Filter(_) => {
+                return Err(refuse("filter is not supported yet").help("to start from one initial state, use --init"));
+            }
+            Operator::Deadlock => return Err(refuse("\"deadlock\" of a pta is not supported outside P, R and T")),
+        };
+        let question = Self { query, span, alpha: options.alpha, beta: options.beta };
+        let about_all_adversaries = query.optimum.is_some() || query.threshold.is_some();
+        if model.kind.has_choices() && options.adversary.is_none() && about_all_adversaries {
+            return Err(refuse("this needs a search over adversaries, which is not supported yet").help(
+                "add --adversary uniform to evaluate it under that one adversary, which need not be the best or worst",
+            ));
+        }
+        Ok(question)
+    }
+
+    /// The verdict, if it is the same for every probability, as that of `P>=0` is.
+    pub fn trivial_verdict(&self) -> Option<bool> {
+        let Threshold { comparison, value } = self.query.threshold.filter(|_| self.is_probability())?;
+        let verdict = comparison.holds(0.0, value.value);
+        (verdict == comparison.holds(1.0, value.value)).then_some(verdict)
+    }
+
+    /// `range` holds the value of every path.
+    pub fn rule(&self, range: Option<(f64, f64)>, options: &Options) -> Rule {
+        let precision = match (options.samples, options.width, options.rel_width) {
+            (Some(n), ..) => Precision::Samples(n),
+            (_, Some(width), _) => Precision::Absolute(width),
+            (.., Some(share)) => Precision::Relative(share),
+            _ if self.is_probability() => Precision::Absolute(WIDTH),
+            _ => Precision::Relative(WIDTH),
+        };
+        let threshold = self.query.threshold.map(|threshold| threshold.value.value);
+        let error = self.error(options);
+        match threshold.zip(self.test(options)) {
+            Some((p, TestParameters { alpha, beta, delta })) => {
+                let (wrongly_low, wrongly_high) = if self.holds_above() { (alpha, beta) } else { (beta, alpha) };
+                // Next to 1, or with a tiny delta, the two could round to the same number.
+                let (low, high) = ((p - delta).min(p.next_down()).max(0.0), (p + delta).max(p.next_up()).min(1.0));
+                Rule::test(Hypotheses { low, high, wrongly_low, wrongly_high }, options.samples, error)
+            }
+            None if self.is_probability() => Rule::probability(precision, error),
+            None => {
+                let range = range.map_or(Interval::EVERYTHING, |(lower, upper)| Interval { lower, upper });
+                Rule::mean(range, threshold, precision, error)
+            }
+        }
+    }
+
+    /// Fills in the statistical part of an answer.
+    pub fn answer(&self, found: &Conclusion, options: &Options, answer: &mut Answer) {
+        answer.method = found.method;
+        answer.verdict = self.verdict(found);
+        answer.value = found.value;
+        (answer.lower, answer.upper) = (Some(found.interval.lower), Some(found.interval.upper));
+        let tightened = self.error(options) < 1.0 - options.confidence - f64::EPSILON;
+        answer.confidence = Some(if tightened { 1.0 - self.error(options) } else { options.confidence });
+        answer.guarantee = Some(found.guarantee);
+        answer.test = self.test(options);
+        (answer.samples, answer.undecided) = (Some(found.samples), Some(found.undecided));
+        let obstacle = found.obstacle.filter(|_| answer.verdict.is_none());
+        if obstacle.is_some() {
+            answer.ending = Ending::Limit;
+        }
+        answer.notes.extend(obstacle.map(|obstacle| explain(obstacle, options)));
+        let shrunk = answer.test.zip(options.delta).is_some_and(|(test, given)| test.delta < given);
+        let caveats = [
+            (shrunk, "--delta was made smaller, since the indifference region must lie between 0 and 1"),
+            (found.all_equal, "every path gave the same value; a rare path with another value would be missed"),
+            (found.few_samples && !found.all_equal, "these paths are too few, or too skewed, to trust the interval"),
+            (
+                found.loose_range,
+                "the known bounds on this reward are too loose for a sound interval; --samples forces one",
+            ),
+        ];
+        answer.notes.extend(caveats.iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string()));
+    }
+
+    fn verdict(&self, found: &Conclusion) -> Option<bool> {
+        let Threshold { comparison, value } = self.query.threshold?;
+        match found.above {
+            Some(above) => Some(above == self.holds_above()),
+            // The interval ends at the threshold, and may still lie on one side of it: `R>=0` of a reward that is never negative.
+            None if found.obstacle.is_some()
+                && !found.few_samples
+                && (value.value == 0.0 || value.value.is_infinite()) =>
+            {
+                let verdict = comparison.holds(found.interval.lower, value.value);
+                (verdict == comparison.holds(found.interval.upper, value.value)).then_some(verdict)
+            }
+            None => None,
+        }
+    }
+
+    fn test(&self, options: &Options) -> Option<TestParameters> {
+        let p = self.query.threshold.filter(|_| self.is_probability())?.value.value;
+        let room = p.min(1.0 - p);
+        let delta = match options.delta {
+            given if room == 0.0 => given.unwrap_or(DELTA),
+            Some(given) if given < room => given,
+            given => given.unwrap_or(DELTA).min(room / 10.0),
+        };
+        Some(TestParameters { alpha: self.alpha, beta: self.beta, delta })
+    }
+
+    /// Of the interval. One that decides a threshold must also keep the error rates of a test.
+    fn error(&self, options: &Options) -> f64 {
+        let error = 1.0 - options.confidence;
+        let decides = self.query.threshold.is_some() && !self.is_probability();
+        if decides { error.min(self.alpha).min(self.beta) } else { error }
+    }
+
+    fn is_probability(&self) -> bool {
+        !matches!(self.query.quantity, Quantity::Expectation(..))
+    }
+
+    fn holds_above(&self) -> bool {
+        self.query.threshold.is_some_and(|t| matches!(t.comparison, Comparison::AtLeast | Comparison::Greater))
+    }
+}
+
+fn explain(obstacle: Obstacle, options: &Options) -> String {
+    match obstacle {
+        Obstacle::Undecided => format!(
+            "the answer depends on paths that were still undecided after {} steps; raise --max-steps, or bound the formula",
+            options.max_steps
+        ),
+        Obstacle::NearZero => "the value cannot be told from 0, so no relative width is reached; use --width".into(),
+        Obstacle::Tie => {
+            "the value is too close to the threshold to decide; try a smaller --width or --rel-width".into()
+        }
+        Obstacle::OutOfSamples => "the paths ran out before a verdict; raise --samples, or leave it out".into(),
+        Obstacle::Overflow => "the values are too large to compute their variance; scale the reward down".into(),
+    }
+}

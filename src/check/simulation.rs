@@ -1,0 +1,241 @@
+//! Answers properties by sampling, all on the same paths.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use super::question::Question;
+use super::start::initial_state;
+use super::{Answer, Checked, Control, Ending, Engine, Options, Progress};
+use crate::error::{Error, Result};
+use crate::kernel::{Adversary, TimeGrid};
+use crate::logic::Property;
+use crate::model::{Expr, Model, ModelType, Node, Op, Value};
+use crate::sim::{Experiment, PathOptions, Run, Track};
+
+pub fn simulate(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Result<Checked> {
+    let started = Instant::now();
+    let initial = initial_state(model, options.init.as_ref())?;
+    let job = Job { model, initial: &initial, options, control, started };
+    let mut plans: Vec<Result<Plan>> = properties.iter().map(|property| job.plan(property)).collect();
+    let (tracks, warnings) = job.sample(&mut plans)?;
+    let mut tracks = tracks.into_iter();
+    let answers = plans.into_iter().map(|plan| {
+        let plan = plan?;
+        job.answer(&plan, tracks.by_ref().take(plan.questions.len()).collect())
+    });
+    Ok(Checked { answers: answers.collect(), warnings })
+}
+
+struct Job<'a> {
+    model: &'a Model,
+    initial: &'a [i64],
+    options: &'a Options,
+    control: &'a Control,
+    started: Instant,
+}
+
+/// What is left of a property in the initial state.
+struct Plan<'a> {
+    property: &'a Property,
+    /// A constant, one operator, or a Boolean combination of tests.
+    expr: Expr,
+    /// Each with its operator's index.
+    questions: Vec<(u32, Question<'a>)>,
+}
+
+impl<'a> Job<'a> {
+    fn plan(&self, property: &'a Property) -> Result<Plan<'a>> {
+        let mut expr = property.formula.expr.with_values(|variable| Some(self.initial[variable.index()]));
+        let mut questions = Vec::new();
+        for index in operators_in(&expr) {
+            let question = Question::new(&property.formula.operators[index as usize], self.model, self.options)?;
+            match question.trivial_verdict() {
+                Some(verdict) => expr = decided(&expr, index, verdict),
+                None => questions.push((index, question)),
+            }
+        }
+        let left = operators_in(&expr);
+        questions.retain(|(index, _)| left.contains(index));
+        if !matches!(expr.node(), Node::Operator(_)) {
+            let mut arithmetic = false;
+            expr.walk(&mut |e| arithmetic |= matches!(e.node(), Node::Op(op, _) if !is_connective(*op)));
+            if !questions.is_empty() && (arithmetic || questions.iter().any(|(_, q)| q.query.threshold.is_none())) {
+                return Err(Error::unsupported(
+                    "simulation does not support arithmetic on the results of P, R and T yet",
+                )
+                .at(&property.span)
+                .help("ask for each as a property of its own, or write a threshold as in P>=0.5 [ … ]"));
+            }
+            // A wrong verdict needs a wrong part, of either kind.
+            let error = self.options.alpha.min(self.options.beta) / questions.len() as f64;
+            questions.iter_mut().for_each(|(_, question)| (question.alpha, question.beta) = (error, error));
+        }
+        Ok(Plan { property, expr, questions })
+    }
+
+    /// Gives a track for each question of the plans that remain, and the warnings.
+    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Vec<Track>, Vec<String>)> {
+        if questions_in(plans).next().is_none() {
+            return Ok(Default::default());
+        }
+        let all = |plans: &[_]| self.experiment(questions_in(plans).map(|(_, question)| question));
+        let experiment = match all(plans) {
+            Ok(experiment) => experiment,
+            Err(_) => {
+                // Only the properties that are refused on their own are lost.
+                for plan in plans.iter_mut() {
+                    let own = std::slice::from_ref(plan);
+                    let refusal = questions_in(own).next().and_then(|_| all(own).err());
+                    if let Some(error) = refusal {
+                        *plan = Err(error);
+                    }
+                }
+                if questions_in(plans).next().is_none() {
+                    return Ok(Default::default());
+                }
+                all(plans)?
+            }
+        };
+        let (owners, mut tracks): (Vec<usize>, Vec<Track>) = questions_in(plans)
+            .enumerate()
+            .map(|(i, (owner, question))| (owner, Track::new(question.rule(experiment.range(i), self.options))))
+            .unzip();
+        let handler = &self.control.progress;
+        let progress = |tracks: &[Track]| {
+            let open = tracks.iter().zip(&owners).filter(|(track, _)| track.is_active());
+            let slowest = open.min_by(|a, b| a.0.rule.done().total_cmp(&b.0.rule.done()));
+            if let (Some(handler), Some((Track { rule, .. }, &property))) = (handler, slowest) {
+                handler(&Progress { property, samples: rule.samples(), estimate: rule.estimate(), done: rule.done() });
+            }
+        };
+        let run = Run {
+            threads: self
+                .options
+                .threads
+                .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)),
+            cancel: &self.control.cancel,
+            deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
+            progress: &progress,
+        };
+        let mut warnings = Vec::new();
+        for warning in run.sample(&experiment, &mut tracks)? {
+            if !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
+        Ok((tracks, warnings))
+    }
+
+    fn experiment(&self, questions: impl Iterator<Item = Question<'a>>) -> Result<Experiment<'a>> {
+        let quantities: Vec<_> = questions.map(|question| (&question.query.quantity, question.span)).collect();
+        let Options { interpret, max_steps, seed, .. } = *self.options;
+        let options = PathOptions { adversary: self.adversary(), grid: self.grid(), interpret, max_steps, seed };
+        Experiment::new(self.model, self.initial, &quantities, options)
+    }
+
+    fn adversary(&self) -> Adversary {
+        self.options.adversary.unwrap_or(Adversary::Uniform)
+    }
+
+    fn grid(&self) -> TimeGrid {
+        self.options.time.unwrap_or(TimeGrid::Dense)
+    }
+
+    fn answer(&self, plan: &Plan, tracks: Vec<Track>) -> Result<Answer> {
+        let parts = plan.questions.iter().zip(tracks).map(|((_, question), track)| self.part(plan, question, track));
+        let mut parts = parts.collect::<Result<Vec<Answer>>>()?;
+        if let Node::Operator(_) = plan.expr.node() {
+            return Ok(parts.remove(0));
+        }
+        if !parts.is_empty() {
+            return Ok(combine(plan, &parts));
+        }
+        let mut answer = Answer::new(plan.property, Engine::Simulation, "evaluation");
+        let number = match plan.expr.eval(self.initial) {
+            Ok(Value::Bool(verdict)) => return Ok(Answer { verdict: Some(verdict), ..answer }),
+            Ok(Value::Int(n)) => n as f64,
+            Ok(Value::Real(x)) if !x.is_nan() => x,
+            Ok(Value::Real(_)) => return Err(Error::model("the value is not a number").at(&plan.property.span)),
+            Err(fault) => return Err(Error::model(fault.to_string()).at(&plan.property.span)),
+        };
+        [answer.value, answer.lower, answer.upper] = [Some(number); 3];
+        Ok(answer)
+    }
+
+    fn part(&self, plan: &Plan, question: &Question, mut track: Track) -> Result<Answer> {
+        if let Some(error) = track.error {
+            return Err(error);
+        }
+        let found = track.rule.conclude();
+        let mut answer = Answer {
+            adversary: self.model.kind.has_choices().then(|| self.adversary()),
+            time: (self.model.kind == ModelType::Pta).then(|| self.grid()),
+            steps: Some(track.steps),
+            seconds: (track.finished.unwrap_or_else(Instant::now) - self.started).as_secs_f64(),
+            seed: Some(self.options.seed),
+            ..Answer::new(plan.property, Engine::Simulation, found.method)
+        };
+        question.answer(&found, self.options, &mut answer);
+        if track.is_active() && self.control.cancel.load(Relaxed) {
+            answer.ending = Ending::Interrupted;
+        } else if track.is_active() {
+            answer.ending = Ending::Limit;
+            answer.notes.push("the time ran out: this is what was known so far; raise --timeout".into());
+        }
+        Ok(answer)
+    }
+}
+
+/// The verdict on a Boolean combination, from those of its tests. There is at least one.
+fn combine(plan: &Plan, parts: &[Answer]) -> Answer {
+    let verdicts = plan.questions.iter().zip(parts).filter_map(|((index, _), part)| Some((*index, part.verdict?)));
+    let verdict = verdicts.fold(plan.expr.clone(), |expr, (index, verdict)| decided(&expr, index, verdict)).as_bool();
+    let most = |count: fn(&Answer) -> Option<u64>| parts.iter().filter_map(count).max();
+    let mut notes: Vec<String> = parts.iter().flat_map(|part| part.notes.clone()).collect();
+    notes.dedup();
+    Answer {
+        verdict,
+        adversary: parts[0].adversary,
+        time: parts[0].time,
+        seed: parts[0].seed,
+        guarantee: parts.iter().filter_map(|part| part.guarantee).max(),
+        samples: most(|part| part.samples),
+        steps: most(|part| part.steps),
+        undecided: most(|part| part.undecided),
+        seconds: parts.iter().map(|part| part.seconds).fold(0.0, f64::max),
+        ending: (parts.iter().map(|part| part.ending))
+            .filter(|&ending| verdict.is_none() || ending == Ending::Interrupted)
+            .fold(Ending::Done, Ending::max),
+        notes,
+        ..Answer::new(plan.property, Engine::Simulation, "combined-tests")
+    }
+}
+
+/// Each with the index of its property.
+fn questions_in<'a, 'p>(plans: &'p [Result<Plan<'a>>]) -> impl Iterator<Item = (usize, Question<'a>)> + 'p {
+    let of = |(owner, plan): (usize, &'p Result<Plan<'a>>)| {
+        plan.iter().flat_map(|plan| &plan.questions).map(move |&(_, question)| (owner, question))
+    };
+    plans.iter().enumerate().flat_map(of)
+}
+
+fn operators_in(expr: &Expr) -> Vec<u32> {
+    let mut found = Vec::new();
+    expr.walk(&mut |e| {
+        if let Node::Operator(index) = *e.node() {
+            found.push(index);
+        }
+    });
+    found.sort_unstable();
+    found.dedup();
+    found
+}
+
+fn decided(expr: &Expr, operator: u32, verdict: bool) -> Expr {
+    expr.substitute(&mut |e| (*e.node() == Node::Operator(operator)).then(|| Expr::bool(verdict)))
+}
+
+/// Comparisons count, as `<=>` is one; those of numbers are told by their operands.
+fn is_connective(op: Op) -> bool {
+    matches!(op, Op::Not | Op::And | Op::Or | Op::Compare(_))
+}

@@ -1,0 +1,137 @@
+//! The states that satisfy a condition, found by propagation and backtracking.
+
+use super::{Comparison, Domain, Expr, Model, Node, Ranges, Type, VarId};
+use crate::error::{Error, ErrorKind, Result};
+use crate::source::Span;
+
+/// Expression nodes that may be visited from one state to the next. The problem is NP-hard.
+const EFFORT: u64 = 30_000_000;
+/// [`Ranges`] is linear in the variables that it narrows.
+const MOST_NARROWED: usize = 64;
+
+type Range = (i64, i64);
+
+/// Iterates over the states within the variables' ranges, with clocks at zero, that satisfy a condition.
+pub struct Solutions<'a> {
+    model: &'a Model,
+    span: &'a Span,
+    ranges: Vec<Range>,
+    /// Earlier ranges, to be restored on backtracking.
+    trail: Vec<(VarId, Range)>,
+    open: Vec<Branch>,
+}
+
+struct Branch {
+    trail: usize,
+    choice: Option<(VarId, Range)>,
+    /// What was left of the condition before the choice.
+    rest: Expr,
+}
+
+impl<'a> Solutions<'a> {
+    pub fn new(model: &'a Model, condition: &Expr, span: &'a Span) -> Self {
+        let range = |domain: Domain| if domain == Domain::Clock { (0, 0) } else { domain.range() };
+        let ranges = model.variables.iter().map(|variable| range(variable.domain)).collect();
+        let open = vec![Branch { trail: 0, choice: None, rest: condition.with_clocks_at_zero() }];
+        Self { model, span, ranges, trail: Vec::new(), open }
+    }
+
+    fn search(&mut self) -> Result<Option<Vec<i64>>> {
+        let mut effort = 0;
+        while let Some(Branch { trail, choice, mut rest }) = self.open.pop() {
+            for (variable, range) in self.trail.drain(trail..).rev() {
+                self.ranges[variable.index()] = range;
+            }
+            choice.into_iter().for_each(|(variable, range)| self.narrow(variable, range));
+            loop {
+                effort += u64::from(rest.size()) + 16;
+                if effort > EFFORT {
+                    let message = "the search for a state that satisfies this condition was given up";
+                    let help = "give the variables' values with --init, as in --init 'x=0 & y=1'";
+                    return Err(Error::new(ErrorKind::Limit, message).at(self.span).help(help));
+                }
+                let narrowed = self.trail.len();
+                rest = self.propagate(&rest);
+                if self.trail.len() == narrowed {
+                    break;
+                }
+            }
+            let read = rest.variables();
+            if !self.may_hold(&rest, &read)? {
+                continue;
+            }
+            let is_free = |variable: &VarId| self.ranges[variable.index()].0 < self.ranges[variable.index()].1;
+            let Some(variable) = read.into_iter().chain(self.model.var_ids()).find(is_free) else {
+                return Ok(Some(self.ranges.iter().map(|range| range.0).collect()));
+            };
+            let (low, high) = self.ranges[variable.index()];
+            let middle = low.saturating_add_unsigned(low.abs_diff(high) / 2);
+            for half in [(middle + 1, high), (low, middle)] {
+                self.open.push(Branch { trail: self.trail.len(), choice: Some((variable, half)), rest: rest.clone() });
+            }
+        }
+        Ok(None)
+    }
+
+    /// Fills in the variables that are fixed, and moves comparisons with a number into the ranges.
+    fn propagate(&mut self, condition: &Expr) -> Expr {
+        let condition = condition.with_values(|variable| {
+            let (low, high) = self.ranges[variable.index()];
+            (low == high).then_some(low)
+        });
+        let rest = condition.conjuncts().iter().map(|conjunct| {
+            let Some((variable, comparison, n)) = conjunct.as_simple_test() else { return conjunct.clone() };
+            let (low, high) = self.ranges[variable.index()];
+            let mut ranges = Ranges::new(self.model);
+            ranges.set(variable, (low, high));
+            if !ranges.assume(conjunct) {
+                return Expr::bool(false);
+            }
+            self.narrow(variable, ranges.variable(variable));
+            let leaves_hole = comparison == Comparison::Unequal && low < n && n < high;
+            if leaves_hole { conjunct.clone() } else { Expr::bool(true) }
+        });
+        Expr::all(rest)
+    }
+
+    fn may_hold(&self, condition: &Expr, read: &[VarId]) -> Result<bool> {
+        if read.is_empty() {
+            return condition.eval_bool(&[]).map_err(|fault| Error::model(fault.to_string()).at(self.span));
+        }
+        let mut ranges = Ranges::new(self.model);
+        read.iter().take(MOST_NARROWED).for_each(|&variable| ranges.set(variable, self.ranges[variable.index()]));
+        Ok(ranges.enclose(condition).high > 0.0)
+    }
+
+    fn narrow(&mut self, variable: VarId, range: Range) {
+        let old = std::mem::replace(&mut self.ranges[variable.index()], range);
+        if old != range {
+            self.trail.push((variable, old));
+        }
+    }
+}
+
+impl Iterator for Solutions<'_> {
+    type Item = Result<Vec<i64>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.search().inspect_err(|_| self.open.clear()).transpose()
+    }
+}
+
+impl Expr {
+    /// Puts in the values that are known of `bool` and `int` variables.
+    pub fn with_values(&self, value: impl Fn(VarId) -> Option<i64>) -> Expr {
+        self.substitute(&mut |e| match *e.node() {
+            Node::Var(v) => value(v).map(|n| if e.ty() == Type::Bool { Expr::bool(n != 0) } else { Expr::int(n) }),
+            _ => None,
+        })
+    }
+
+    pub fn with_clocks_at_zero(&self) -> Expr {
+        self.substitute(&mut |e| match e.node() {
+            Node::Clock(c) => Some(Expr::compare(Expr::int(0), c.comparison, c.bound.clone())),
+            _ => None,
+        })
+    }
+}

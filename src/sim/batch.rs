@@ -1,0 +1,87 @@
+//! Running a range of paths. A batch is a function of its range alone, so it can be made on any thread or machine.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+
+use super::path::{Experiment, Outcome, Runner};
+use crate::error::{Error, Result};
+
+/// What one path gave for one quantity.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    /// NaN if the path is undecided.
+    pub value: f64,
+    pub steps: u64,
+}
+
+/// Numbered paths, each of which always gives the same samples.
+pub trait Paths: Sync {
+    type Sampler<'s>: Sampler + Send
+    where
+        Self: 's;
+
+    /// One for each thread. Once `halt` is set, it fails with `Interrupted`, also in the middle of a path.
+    fn sampler<'s>(&'s self, halt: &'s AtomicBool) -> Self::Sampler<'s>;
+}
+
+pub trait Sampler {
+    /// Appends a sample for each active quantity, in order, or none if the path fails.
+    fn sample(&mut self, path: u64, active: &[bool], samples: &mut Vec<Sample>) -> Result<()>;
+
+    /// The warnings met since the last call. A sampler gives each kind once.
+    fn take_warnings(&mut self) -> Vec<String>;
+}
+
+#[derive(Debug)]
+pub struct Batch {
+    /// The paths that were completed.
+    pub paths: Range<u64>,
+    /// A row for each of them, with a sample for each active quantity.
+    pub samples: Vec<Sample>,
+    /// What the next path met, if the batch was cut short.
+    pub error: Option<Error>,
+    pub warnings: Vec<String>,
+}
+
+impl Batch {
+    pub fn run(sampler: &mut impl Sampler, mut paths: Range<u64>, active: &[bool]) -> Self {
+        let width = active.iter().filter(|&&active| active).count();
+        let mut samples = Vec::with_capacity((paths.end - paths.start) as usize * width);
+        let mut error = None;
+        for path in paths.clone() {
+            if let Err(met) = sampler.sample(path, active, &mut samples) {
+                (paths.end, error) = (path, Some(met));
+                break;
+            }
+        }
+        Self { paths, samples, error, warnings: sampler.take_warnings() }
+    }
+}
+
+impl Paths for Experiment<'_> {
+    type Sampler<'s>
+        = (Runner<'s>, Vec<Outcome>)
+    where
+        Self: 's;
+
+    fn sampler<'s>(&'s self, halt: &'s AtomicBool) -> Self::Sampler<'s> {
+        (self.runner(halt), Vec::new())
+    }
+}
+
+impl Sampler for (Runner<'_>, Vec<Outcome>) {
+    #[inline]
+    fn sample(&mut self, path: u64, active: &[bool], samples: &mut Vec<Sample>) -> Result<()> {
+        let (runner, outcomes) = self;
+        outcomes.resize(active.len(), Outcome::default());
+        runner.run(path, active, outcomes)?;
+        for (outcome, _) in outcomes.iter().zip(active).filter(|(_, active)| **active) {
+            samples.push(Sample { value: outcome.value.unwrap_or(f64::NAN), steps: outcome.steps });
+        }
+        Ok(())
+    }
+
+    fn take_warnings(&mut self) -> Vec<String> {
+        self.0.take_warnings()
+    }
+}

@@ -1,0 +1,72 @@
+//! Intervals for an expectation: sound where the values have a known range, and asymptotic elsewhere.
+
+use super::bernstein::Bernstein;
+use super::tally::Tally;
+use super::{Interval, Precision, normal};
+
+/// A range is too loose to use if it takes more samples than this, and ten times more than the normal interval.
+const HOPELESS: f64 = 1e7;
+/// Even so, this many samples must have shown no sign of the extreme values that the range allows.
+const BEFORE_GIVING_UP: u64 = 100_000;
+
+#[derive(Clone, Debug)]
+pub struct Mean {
+    range: Interval,
+    error: f64,
+    /// Whether the caller stops as soon as the interval excludes some value, which a plain normal interval cannot bear.
+    repeated: bool,
+    sequence: Option<Bernstein>,
+    /// Whether there was a range, but it was too loose.
+    pub gave_up_range: bool,
+    /// The number of samples at which the end is expected.
+    pub forecast: f64,
+}
+
+impl Mean {
+    pub fn new(range: Interval, error: f64, repeated: bool) -> Self {
+        let sequence = range.width().is_finite().then(|| Bernstein::new(range, error));
+        Self { range, error, repeated, sequence, gave_up_range: false, forecast: f64::INFINITY }
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.sequence.is_some()
+    }
+
+    /// Whether there are enough samples to act on the interval.
+    pub fn is_trusted(&self, tally: &Tally) -> bool {
+        self.is_sound() || tally.decided as f64 >= normal::samples_to_trust(tally)
+    }
+
+    pub fn interval(&mut self, tally: &Tally) -> Interval {
+        match &mut self.sequence {
+            Some(sequence) => sequence.settle(tally),
+            None => normal::interval(tally, self.range, self.quantile(tally)),
+        }
+    }
+
+    /// Prepares for the coming samples. There is no need to get narrower than `enough`.
+    pub fn aim(&mut self, tally: &Tally, precision: Precision, enough: f64) {
+        if let Precision::Samples(n) = precision {
+            if let Some(sequence) = &mut self.sequence {
+                sequence.aim(sequence.half_width_after(n as f64).max(enough));
+            }
+            return;
+        }
+        let target = precision.half_width(tally.mean().unwrap_or(0.0)).max(enough);
+        let spread = tally.variance() * (self.quantile(tally) / target).powi(2);
+        self.forecast = normal::samples_to_trust(tally).max(spread);
+        let Some(sequence) = &mut self.sequence else { return };
+        sequence.aim(target);
+        let sound = sequence.samples_for(target);
+        if target > 0.0 && tally.count() >= BEFORE_GIVING_UP && sound > HOPELESS.max(10.0 * self.forecast) {
+            (self.sequence, self.gave_up_range) = (None, true);
+        } else {
+            self.forecast = sound;
+        }
+    }
+
+    fn quantile(&self, tally: &Tally) -> f64 {
+        let quantile = if self.repeated { normal::repeated_quantile } else { normal::student_quantile };
+        quantile(tally.count(), self.error)
+    }
+}

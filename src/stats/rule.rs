@@ -1,0 +1,287 @@
+//! When to stop sampling, and what may be said then.
+
+use super::binomial::Trials;
+use super::mean::Mean;
+use super::proportion::{ANY_TIME, Proportion};
+use super::sprt::{Hypotheses, Sprt};
+use super::tally::Tally;
+use super::{Guarantee, Interval};
+
+const FIRST_LOOK: u64 = 8;
+/// After this many samples, a value that cannot be told from 0 is not pursued to a relative width.
+const PROBABILITY_NEAR_ZERO: u64 = 10_000_000;
+const MEAN_NEAR_ZERO: u64 = 1_000_000;
+/// A mean this close to its threshold, relatively, may differ from it by rounding alone.
+const ROUNDING: f64 = 1e-9;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Precision {
+    Absolute(f64),
+    Relative(f64),
+    Samples(u64),
+}
+
+impl Precision {
+    /// The half-width that is asked of this value.
+    pub(super) fn half_width(self, value: f64) -> f64 {
+        match self {
+            Self::Absolute(width) => width,
+            Self::Relative(share) => share * value.abs(),
+            Self::Samples(_) => 0.0,
+        }
+    }
+
+    fn last_sample(self) -> u64 {
+        if let Self::Samples(n) = self { n } else { u64::MAX }
+    }
+
+    fn is_met(self, interval: Interval, value: Option<f64>) -> bool {
+        let asked = value.filter(|_| !matches!(self, Self::Samples(_))).map_or(0.0, |value| self.half_width(value));
+        asked > 0.0 && interval.including(value).width() / 2.0 <= asked
+    }
+}
+
+/// Why a rule stopped short of its width or verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    Undecided,
+    /// A relative width was asked of a value that cannot be told from 0.
+    NearZero,
+    /// The interval is as narrow as asked, and still holds the threshold.
+    Tie,
+    /// A test used all the samples that it was allowed.
+    OutOfSamples,
+    Overflow,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Conclusion {
+    pub method: &'static str,
+    pub guarantee: Guarantee,
+    pub samples: u64,
+    pub undecided: u64,
+    /// The mean of the decided samples.
+    pub value: Option<f64>,
+    pub interval: Interval,
+    /// For a test: whether the value is above its threshold.
+    pub above: Option<bool>,
+    pub obstacle: Option<Obstacle>,
+    /// For an asymptotic interval: there were too few samples, or too skewed ones, to trust it.
+    pub few_samples: bool,
+    /// For an asymptotic interval: every sample had the same value.
+    pub all_equal: bool,
+    /// For an asymptotic interval: a sound one was possible, but far too dear.
+    pub loose_range: bool,
+}
+
+#[derive(Clone, Debug)]
+enum Method {
+    Proportion(Proportion),
+    Test(Sprt),
+    Mean { mean: Mean, threshold: Option<f64> },
+}
+
+/// Takes samples in order until it has a conclusion. It only counts them, except at a few *looks*.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    tally: Tally,
+    until_look: u64,
+    method: Method,
+    precision: Precision,
+    range: Interval,
+    error: f64,
+    conclusion: Option<Conclusion>,
+}
+
+impl Rule {
+    /// Estimates a probability. The interval misses it with a chance of at most `error`.
+    pub fn probability(precision: Precision, error: f64) -> Self {
+        Self::new(Method::Proportion(Proportion::new(error)), precision, Interval::UNIT, error)
+    }
+
+    /// Tests a probability. `error` is that of the interval which comes with the verdict.
+    pub fn test(hypotheses: Hypotheses, most_samples: Option<u64>, error: f64) -> Self {
+        let precision = Precision::Samples(most_samples.unwrap_or(u64::MAX));
+        Self { until_look: 1, ..Self::new(Method::Test(Sprt::new(hypotheses)), precision, Interval::UNIT, error) }
+    }
+
+    /// Estimates the mean of values in a range, which may be infinite. With a threshold, stops as soon as the
+    /// interval excludes it.
+    pub fn mean(range: Interval, threshold: Option<f64>, precision: Precision, error: f64) -> Self {
+        let mean = Mean::new(range, error, threshold.is_some());
+        Self::new(Method::Mean { mean, threshold }, precision, range, error)
+    }
+
+    fn new(method: Method, precision: Precision, range: Interval, error: f64) -> Self {
+        let until_look = FIRST_LOOK.min(precision.last_sample());
+        Self { tally: Tally::default(), until_look, method, precision, range, error, conclusion: None }
+    }
+
+    /// Takes a sample, or NaN for an undecided one. Returns whether that was the last that is wanted.
+    #[inline]
+    pub fn push(&mut self, value: f64) -> bool {
+        if value.is_finite() {
+            self.tally.add(value);
+        } else if value.is_nan() {
+            self.tally.undecided += 1;
+        } else {
+            self.tally.infinite = Some(value);
+            self.until_look = 1;
+        }
+        self.until_look -= 1;
+        self.until_look == 0 && self.look()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.conclusion.is_some()
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.tally.count()
+    }
+
+    pub fn estimate(&self) -> Option<f64> {
+        self.tally.mean()
+    }
+
+    /// A guess at the share of the samples that have been taken.
+    pub fn done(&self) -> f64 {
+        let n = self.samples() as f64;
+        let own = match &self.method {
+            Method::Test(test) => test.done(Trials::of(&self.tally)),
+            Method::Proportion(proportion) => n / proportion.forecast,
+            Method::Mean { mean, .. } => n / mean.forecast,
+        };
+        own.max(n / self.precision.last_sample() as f64).min(1.0)
+    }
+
+    /// The conclusion or, before there is one, what is known at this moment, however the moment was chosen.
+    pub fn conclude(&mut self) -> Conclusion {
+        self.conclusion.unwrap_or_else(|| self.so_far())
+    }
+
+    fn so_far(&mut self) -> Conclusion {
+        let tally = &self.tally;
+        let mut found = Conclusion {
+            method: "confidence-sequence",
+            guarantee: Guarantee::Sound,
+            samples: tally.count(),
+            undecided: tally.undecided,
+            value: tally.mean(),
+            interval: self.range,
+            above: None,
+            obstacle: None,
+            few_samples: false,
+            all_equal: false,
+            loose_range: false,
+        };
+        match (&mut self.method, tally.infinite) {
+            (_, Some(infinite)) => {
+                (found.method, found.interval) = ("infinite-path", Interval { lower: infinite, upper: infinite });
+            }
+            (Method::Proportion(proportion), _) => found.interval = proportion.any_time(tally),
+            (Method::Test(_), _) => {
+                (found.method, found.interval) = ("sprt", Trials::of(tally).confidence_sequence(self.error));
+            }
+            (Method::Mean { mean, .. }, _) if mean.is_sound() => {
+                (found.method, found.interval) = ("empirical-bernstein", mean.interval(tally));
+            }
+            (Method::Mean { mean, .. }, _) => {
+                (found.method, found.guarantee) = ("central-limit", Guarantee::Asymptotic);
+                found.interval = mean.interval(tally);
+                found.few_samples = !mean.is_trusted(tally);
+                found.all_equal = tally.decided > 1 && tally.all_equal();
+                found.loose_range = mean.gave_up_range;
+            }
+        }
+        found.interval = found.interval.including(found.value);
+        found
+    }
+
+    #[cold]
+    fn look(&mut self) -> bool {
+        let n = self.samples();
+        let left = self.precision.last_sample() - n;
+        let mut wait = (n / 16).max(FIRST_LOOK);
+        if let Method::Test(test) = &mut self.method {
+            wait = test.look(Trials::of(&self.tally));
+            if test.is_over() || left == 0 {
+                let above = test.accepts_high();
+                let obstacle = if test.is_over() { Obstacle::Undecided } else { Obstacle::OutOfSamples };
+                self.conclusion =
+                    Some(Conclusion { above, obstacle: above.is_none().then_some(obstacle), ..self.so_far() });
+            }
+        } else {
+            self.conclusion = self.look_at_interval(left == 0);
+            if let Method::Proportion(proportion) = &self.method {
+                wait = wait.min(proportion.planned_look() - n);
+            }
+        }
+        self.until_look = wait.min(left);
+        self.is_finished()
+    }
+
+    fn look_at_interval(&mut self, last: bool) -> Option<Conclusion> {
+        let mut found = self.so_far();
+        let (precision, tally) = (self.precision, &self.tally);
+        let fixed = matches!(precision, Precision::Samples(_));
+        let certain = tally.infinite.is_some() || (self.range.width() == 0.0 && !fixed);
+        let mut threshold = None;
+        match &mut self.method {
+            Method::Proportion(proportion) => {
+                let planned = match fixed {
+                    true => last.then(|| Trials::of(tally).clopper_pearson(self.error)),
+                    false => proportion.look(tally, precision),
+                };
+                if let Some(interval) = planned.filter(|&interval| last || precision.is_met(interval, found.value)) {
+                    (found.method, found.interval) = ("clopper-pearson", interval.including(found.value));
+                }
+            }
+            Method::Mean { mean, threshold: given } => {
+                threshold = *given;
+                let distance = threshold.zip(found.value).map_or(0.0, |(threshold, value)| (threshold - value).abs());
+                mean.aim(tally, precision, distance);
+            }
+            Method::Test(_) => {}
+        }
+        if let Some(threshold) = threshold.filter(|_| !found.few_samples) {
+            let slack = if threshold.is_finite() { ROUNDING * threshold.abs() } else { 0.0 };
+            if found.interval.lower > threshold + slack || found.interval.upper < threshold - slack {
+                return Some(Conclusion { above: Some(found.interval.lower > threshold), ..found });
+            }
+        }
+        if certain || last || (!found.few_samples && precision.is_met(found.interval, found.value)) {
+            let obstacle = if last { Obstacle::OutOfSamples } else { Obstacle::Tie };
+            return Some(Conclusion { obstacle: threshold.map(|_| obstacle), ..found });
+        }
+        let obstacle = if fixed { None } else { self.obstacle(&found, threshold) };
+        obstacle.map(|obstacle| Conclusion { obstacle: Some(obstacle), ..found })
+    }
+
+    /// Why more samples would not bring the width that was asked for.
+    fn obstacle(&self, found: &Conclusion, threshold: Option<f64>) -> Option<Obstacle> {
+        let Tally { decided, undecided, .. } = self.tally;
+        if undecided > 0 {
+            // The interval never gets narrower than the gap that the undecided samples leave.
+            let share = Trials { successes: undecided, failures: decided, undecided: 0 };
+            let least_gap = share.confidence_sequence(self.error * ANY_TIME).lower * self.range.width();
+            let gap = undecided as f64 / found.samples as f64 * self.range.width();
+            let asked = 2.0 * self.precision.half_width(found.value.unwrap_or(0.0));
+            // With a margin, since a gap of just the width asked for would be neither reached nor ruled out.
+            let unreachable = least_gap > 0.9 * asked && found.interval.width() <= 1.5 * gap + asked;
+            // An unbounded gap still leaves the other end of the interval, which may settle a test.
+            let may_settle =
+                threshold.is_some_and(|t| found.few_samples && decided > undecided && !found.interval.contains(t));
+            if unreachable && !may_settle {
+                return Some(Obstacle::Undecided);
+            }
+        }
+        if self.tally.overflowed() {
+            return Some(Obstacle::Overflow);
+        }
+        let patience =
+            if matches!(self.method, Method::Proportion(_)) { PROBABILITY_NEAR_ZERO } else { MEAN_NEAR_ZERO };
+        let relative = matches!(self.precision, Precision::Relative(_));
+        (relative && found.samples >= patience && found.interval.contains(0.0)).then_some(Obstacle::NearZero)
+    }
+}

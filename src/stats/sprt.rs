@@ -1,0 +1,75 @@
+//! Wald's sequential probability ratio test.
+
+use super::binomial::Trials;
+
+/// The two chances that a test tells apart, and how often it may mistake each for the other.
+#[derive(Clone, Copy, Debug)]
+pub struct Hypotheses {
+    pub low: f64,
+    pub high: f64,
+    /// The most that the chance of accepting `low` may be, when the truth is `high` or more.
+    pub wrongly_low: f64,
+    pub wrongly_high: f64,
+}
+
+/// Two walks of the log-likelihood ratio: in one the undecided paths fail, and in the other they succeed.
+/// Any other way for them to end walks between the two, so it gives the answer that they agree on.
+#[derive(Clone, Debug)]
+pub struct Sprt {
+    /// How far a success raises a walk and a failure lowers it. Infinite in a one-sided test.
+    rise: f64,
+    fall: f64,
+    ceiling: f64,
+    floor: f64,
+    /// Whether each walk ended at the ceiling.
+    ends: [Option<bool>; 2],
+}
+
+impl Sprt {
+    pub fn new(Hypotheses { low, high, wrongly_low, wrongly_high }: Hypotheses) -> Self {
+        Self {
+            rise: ((high - low) / low).ln_1p(),
+            fall: ((high - low) / (1.0 - high)).ln_1p(),
+            // Wald's (1-a)/b and a/(1-b) only bound the sum of the two errors. These bound each.
+            ceiling: -wrongly_high.ln(),
+            floor: wrongly_low.ln(),
+            ends: [None; 2],
+        }
+    }
+
+    /// Ends the walks that have crossed a threshold, and tells how many more trials it takes before another can.
+    pub fn look(&mut self, trials: Trials) -> u64 {
+        let mut wait = f64::INFINITY;
+        for (walk, position) in self.positions(trials).into_iter().enumerate() {
+            if self.ends[walk].is_some() {
+                continue;
+            }
+            if position >= self.ceiling || position <= self.floor {
+                self.ends[walk] = Some(position >= self.ceiling);
+            } else {
+                wait = wait.min((self.ceiling - position) / self.rise).min((position - self.floor) / self.fall);
+            }
+        }
+        (wait as u64).max(1)
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.ends.iter().all(Option::is_some)
+    }
+
+    /// Whether `high` is accepted, once both walks have ended alike.
+    pub fn accepts_high(&self) -> Option<bool> {
+        self.ends[0].filter(|_| self.ends[0] == self.ends[1])
+    }
+
+    /// How far the slower walk has come towards a threshold, from 0 to 1.
+    pub fn done(&self, trials: Trials) -> f64 {
+        self.positions(trials).into_iter().map(|at| (at / self.ceiling).max(at / self.floor)).fold(1.0, f64::min)
+    }
+
+    fn positions(&self, Trials { successes, failures, undecided }: Trials) -> [f64; 2] {
+        let times = |count: u64, step: f64| if count == 0 { 0.0 } else { count as f64 * step };
+        [(successes, failures + undecided), (successes + undecided, failures)]
+            .map(|(up, down)| times(up, self.rise) - times(down, self.fall))
+    }
+}
