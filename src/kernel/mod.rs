@@ -2,6 +2,7 @@
 
 mod compact;
 mod native;
+mod network;
 mod plain;
 pub mod race;
 pub mod reference;
@@ -12,7 +13,7 @@ pub mod window;
 pub use stepper::{Adversary, Limit, Stepper, Stop, TimeGrid, Watch};
 pub use stream::Stream;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{Model, ModelType};
 
 /// Everything that fixes the paths of a run, but for their streams.
@@ -36,12 +37,14 @@ pub struct Kernel<'a> {
 enum Engine<'a> {
     Compact(Box<compact::Compact<'a>>),
     Plain(Setup<'a>),
+    Network(Box<network::Network<'a>>),
 }
 
 impl<'a> Kernel<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self> {
         if setup.model.kind == ModelType::Pta {
-            return Err(Error::unsupported("a pta cannot be simulated yet"));
+            let network = Box::new(network::Network::new(&setup)?);
+            return Ok(Self { warnings: network.warning.iter().cloned().collect(), engine: Engine::Network(network) });
         }
         let mut warnings = Vec::new();
         let compiled = if setup.interpret { Ok(None) } else { compact::Compact::new(setup) };
@@ -60,6 +63,7 @@ impl<'a> Kernel<'a> {
         match &self.engine {
             Engine::Compact(code) => Box::new(compact::CompactStepper::new(code)),
             Engine::Plain(setup) => Box::new(plain::PlainStepper::new(*setup)),
+            Engine::Network(network) => Box::new(network.stepper()),
         }
     }
 

@@ -108,7 +108,10 @@ impl<'a> Timed<'a> {
             Node::Op(op @ (Op::And | Op::Or), operands) if condition.has_clock() => {
                 let needs_all = (*op == Op::And) == wanted;
                 let mut window = Window::always_or_never(needs_all);
-                for operand in operands {
+                // What has no clock goes first, so it can shield a bound from a fault.
+                let (plain, timed) =
+                    (operands.iter().filter(|e| !e.has_clock()), operands.iter().filter(|e| e.has_clock()));
+                for operand in plain.chain(timed) {
                     let part = self.window_where(operand, wanted, span)?;
                     window = if needs_all {
                         window.meet(part.intervals().iter().copied())

@@ -43,6 +43,13 @@ impl From<Interval> for Window {
     }
 }
 
+/// The intervals must be those of a window.
+impl FromIterator<Interval> for Window {
+    fn from_iter<I: IntoIterator<Item = Interval>>(intervals: I) -> Self {
+        Self(intervals.into_iter().collect())
+    }
+}
+
 impl Window {
     pub fn always_or_never(holds: bool) -> Self {
         if holds { Interval::ALWAYS.into() } else { Self::default() }

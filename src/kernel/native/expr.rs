@@ -240,7 +240,7 @@ impl ExprCompiler<'_, '_> {
     }
 }
 
-fn conditions(comparison: Comparison) -> (IntCC, FloatCC) {
+pub fn conditions(comparison: Comparison) -> (IntCC, FloatCC) {
     match comparison {
         Comparison::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
         Comparison::AtMost => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),

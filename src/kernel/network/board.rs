@@ -1,0 +1,169 @@
+//! The current windows of all guards and deadlines of all modules, and the transitions that they make up.
+
+use std::ops::ControlFlow;
+
+use super::plan::{Member, Plan};
+use crate::kernel::window::{Interval, NEVER, Window};
+use crate::model::{CommandId, Node, Port};
+
+/// One interval of a guard's window. Native code writes these.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C)]
+pub struct Piece {
+    pub interval: Interval,
+    /// The command's place in its port.
+    pub place: usize,
+}
+
+impl Piece {
+    pub const BLANK: Self = Self { interval: Interval::ALWAYS, place: 0 };
+}
+
+pub struct Board {
+    pieces: Vec<Piece>,
+    /// By port: where its pieces start, and how many there are.
+    extents: Vec<(u32, u32)>,
+    /// By lane: how many of its ports have no piece. It is *open* when that is 0.
+    closed: Vec<u32>,
+    /// By module: how many of its [`Plan::module_lanes`] are open.
+    open_lanes: Vec<u32>,
+    /// By module.
+    pub deadlines: Vec<i64>,
+}
+
+/// The most pieces that a port can have: each clock constraint splits a window at most once.
+pub fn capacity(plan: &Plan, port: &Port) -> usize {
+    let mut pieces = port.commands.len();
+    for &command in &port.commands {
+        plan.setup.model[command].guard.walk(&mut |e| pieces += usize::from(matches!(e.node(), Node::Clock(_))));
+    }
+    pieces
+}
+
+impl Board {
+    pub fn new(plan: &Plan) -> Self {
+        let model = plan.setup.model;
+        let (mut extents, mut total) = (Vec::new(), 0);
+        for port in &model.ports {
+            extents.push((total as u32, 0));
+            total += capacity(plan, port);
+        }
+        Self {
+            pieces: vec![Piece::BLANK; total],
+            extents,
+            closed: vec![0; plan.lanes.len()],
+            open_lanes: vec![0; model.modules.len()],
+            deadlines: vec![NEVER; model.modules.len()],
+        }
+    }
+
+    pub fn clear(&mut self, plan: &Plan) {
+        self.extents.iter_mut().for_each(|(_, count)| *count = 0);
+        // A lane without members is never open.
+        self.closed.iter_mut().enumerate().for_each(|(lane, closed)| *closed = plan.members[lane].len().max(1) as u32);
+        self.open_lanes.fill(0);
+        self.deadlines.fill(NEVER);
+    }
+
+    #[inline]
+    pub fn pieces(&self, port: usize) -> &[Piece] {
+        let (start, count) = self.extents[port];
+        &self.pieces[start as usize..][..count as usize]
+    }
+
+    #[inline]
+    pub fn is_open(&self, lane: usize) -> bool {
+        self.closed[lane] == 0
+    }
+
+    /// Tells `changed` of each lane whose windows may now be different.
+    #[inline]
+    pub fn set_pieces(&mut self, plan: &Plan, port: usize, pieces: &[Piece], mut changed: impl FnMut(usize)) {
+        if self.pieces(port) == pieces {
+            return;
+        }
+        let (start, count) = &mut self.extents[port];
+        let was_closed = std::mem::replace(count, pieces.len() as u32) == 0;
+        for (at, piece) in pieces.iter().enumerate() {
+            self.pieces[*start as usize + at] = *piece;
+        }
+        for lane in plan.port_lanes[port].iter().map(|&lane| lane as usize) {
+            let was_open = self.is_open(lane);
+            self.closed[lane] = self.closed[lane] + u32::from(pieces.is_empty()) - u32::from(was_closed);
+            let is_open = self.is_open(lane);
+            if was_open || is_open {
+                changed(lane);
+            }
+            if was_open != is_open && lane >= self.deadlines.len() {
+                for member in &plan.members[lane] {
+                    let open_lanes = &mut self.open_lanes[member.module.index()];
+                    *open_lanes = *open_lanes + u32::from(is_open) - u32::from(was_open);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn set_deadline(&mut self, plan: &Plan, module: usize, deadline: i64, mut changed: impl FnMut(usize)) {
+        if std::mem::replace(&mut self.deadlines[module], deadline) == deadline {
+            return;
+        }
+        changed(module);
+        if self.open_lanes[module] > 0 {
+            let lanes = plan.module_lanes[module].iter().map(|&lane| lane as usize);
+            lanes.filter(|&lane| self.is_open(lane)).for_each(changed);
+        }
+    }
+
+    /// Visits each transition of a lane that can fire `within` an interval, as its commands and its window.
+    /// `commands` is room for one command of each member.
+    #[inline]
+    pub fn transitions(
+        &self,
+        plan: &Plan,
+        lane: usize,
+        within: Interval,
+        commands: &mut [CommandId],
+        mut visit: impl FnMut(&[CommandId], &[Interval]) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        if !self.is_open(lane) {
+            return ControlFlow::Continue(());
+        }
+        let members = &plan.members[lane];
+        let last = members.iter().fold(within.last, |last, member| last.min(self.deadlines[member.module.index()]));
+        self.extend(plan, members, 0, &[Interval { last, ..within }], &mut commands[..members.len()], &mut visit)
+    }
+
+    /// Chooses a command for member number `depth`, given the window that the earlier ones leave.
+    fn extend(
+        &self,
+        plan: &Plan,
+        members: &[Member],
+        depth: usize,
+        window: &[Interval],
+        commands: &mut [CommandId],
+        visit: &mut impl FnMut(&[CommandId], &[Interval]) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let port = members[depth].port.index();
+        for guard in self.pieces(port).chunk_by(|a, b| a.place == b.place) {
+            let (single, union);
+            let overlap = if let ([piece], [interval]) = (guard, window) {
+                single = [piece.interval.meet(*interval)];
+                &single[..usize::from(!single[0].is_empty())]
+            } else {
+                union = guard.iter().map(|piece| piece.interval).collect::<Window>().meet(window.iter().copied());
+                union.intervals()
+            };
+            if overlap.is_empty() {
+                continue;
+            }
+            commands[depth] = plan.commands[port][guard[0].place];
+            if depth + 1 == members.len() {
+                visit(commands, overlap)?;
+            } else {
+                self.extend(plan, members, depth + 1, overlap, commands, visit)?;
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}

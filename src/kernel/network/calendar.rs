@@ -1,0 +1,106 @@
+//! The event calendar: a tournament tree that counts ties, so that they can be broken uniformly.
+
+use std::hint::select_unpredictable;
+
+use crate::kernel::Stream;
+use crate::kernel::window::NEVER;
+
+/// What a lane waits for, ordered by time. A pick goes before a deadline at the same moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Event(i64);
+
+impl Event {
+    pub const NONE: Self = Self(NEVER);
+
+    /// The moment must not be [`NEVER`].
+    pub fn pick(moment: i64) -> Self {
+        Self(2 * moment)
+    }
+
+    pub fn deadline(moment: i64) -> Self {
+        if moment == NEVER { Self::NONE } else { Self(2 * moment + 1) }
+    }
+
+    pub fn is_pick(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    pub fn moment(self) -> i64 {
+        self.0 >> 1
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Entry {
+    pub event: Event,
+    /// How many transitions have picked this moment.
+    ties: u32,
+    /// One of the lanes that wait for the event.
+    pub lane: u32,
+}
+
+impl Entry {
+    const EMPTY: Self = Self { event: Event::NONE, ties: 0, lane: 0 };
+}
+
+/// Node `i` has the children `2i` and `2i + 1`, and the second half of the nodes are the lanes.
+pub struct Calendar {
+    nodes: Vec<Entry>,
+}
+
+impl Calendar {
+    pub fn new(lanes: usize) -> Self {
+        Self { nodes: vec![Entry::EMPTY; 2 * lanes.max(1)] }
+    }
+
+    pub fn clear(&mut self) {
+        self.nodes.fill(Entry::EMPTY);
+    }
+
+    #[inline]
+    pub fn earliest(&self) -> Entry {
+        self.nodes[1]
+    }
+
+    #[inline]
+    pub fn set(&mut self, lane: usize, event: Event, ties: u32) {
+        let nodes = &mut self.nodes[..];
+        let mut at = nodes.len() / 2 + lane;
+        if (nodes[at].event, nodes[at].ties) == (event, ties) {
+            return;
+        }
+        let mut entry = Entry { event, ties, lane: lane as u32 };
+        nodes[at] = entry;
+        while at > 1 {
+            let other = nodes[at ^ 1];
+            let ours = select_unpredictable(entry.event <= other.event, entry.ties, 0);
+            let theirs = select_unpredictable(other.event <= entry.event, other.ties, 0);
+            entry = Entry {
+                event: Event(entry.event.0.min(other.event.0)),
+                ties: ours.saturating_add(theirs),
+                lane: select_unpredictable(other.event < entry.event, other.lane, entry.lane),
+            };
+            at /= 2;
+            nodes[at] = entry;
+        }
+    }
+
+    /// The lane of a transition drawn uniformly from those with the earliest pick.
+    #[inline]
+    pub fn draw(&self, stream: &mut Stream) -> usize {
+        let (root, lanes) = (self.earliest(), self.nodes.len() / 2);
+        if root.ties == 1 {
+            return root.lane as usize;
+        }
+        let mut rank = stream.below(root.ties.into()) as u32;
+        let mut at = 1;
+        while at < lanes {
+            let left = self.nodes[2 * at];
+            let on_left = if left.event == root.event { left.ties } else { 0 };
+            let goes_right = rank >= on_left;
+            rank -= select_unpredictable(goes_right, on_left, 0);
+            at = 2 * at + usize::from(goes_right);
+        }
+        at - lanes
+    }
+}

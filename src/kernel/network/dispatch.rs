@@ -1,0 +1,48 @@
+//! Finds the variable that acts as a port's location, so that only the commands of one location are looked at.
+
+use crate::model::{Comparison, Expr, Model, Port, VarId};
+
+/// Commands are named by their place in the port.
+pub struct Dispatch {
+    pub location: Option<VarId>,
+    /// The commands whose guards fix the location, sorted by its value.
+    pub located: Vec<(i64, usize)>,
+    pub anywhere: Vec<usize>,
+}
+
+impl Dispatch {
+    pub fn new(model: &Model, port: &Port) -> Self {
+        let guards = || port.commands.iter().map(|&command| &model[command].guard);
+        let mut tested: Vec<(VarId, i64)> = guards().flat_map(equalities).collect();
+        tested.sort_unstable();
+        // A port's own variables go first: those of other modules are the ones worth not waking up for.
+        let merit = |tests: &&[(VarId, i64)]| (tests.len(), model[tests[0].0].owner == Some(port.module));
+        let location = tested.chunk_by(|a, b| a.0 == b.0).rev().max_by_key(merit).map(|tests| tests[0].0);
+        let (mut located, mut anywhere) = (Vec::new(), Vec::new());
+        for (place, guard) in guards().enumerate() {
+            match equalities(guard).find(|&(variable, _)| Some(variable) == location) {
+                Some((_, value)) => located.push((value, place)),
+                None => anywhere.push(place),
+            }
+        }
+        located.sort_unstable();
+        Self { location, located, anywhere }
+    }
+
+    /// The commands that may be enabled in a state.
+    pub fn candidates(&self, state: &[i64]) -> impl Iterator<Item = usize> {
+        let here = self.location.map_or(0, |location| state[location.index()]);
+        let from_here = &self.located[self.located.partition_point(|&(value, _)| value < here)..];
+        let located = from_here.iter().take_while(move |&&(value, _)| value == here).map(|&(_, place)| place);
+        located.chain(self.anywhere.iter().copied())
+    }
+}
+
+fn equalities(guard: &Expr) -> impl Iterator<Item = (VarId, i64)> {
+    guard.conjuncts().iter().filter_map(equality)
+}
+
+pub fn equality(condition: &Expr) -> Option<(VarId, i64)> {
+    let (variable, comparison, value) = condition.as_simple_test()?;
+    (comparison == Comparison::Equal).then_some((variable, value))
+}

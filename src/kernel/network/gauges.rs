@@ -1,0 +1,70 @@
+//! What is watched, cut into parts that each read few variables.
+
+use hashbrown::HashMap;
+
+use crate::kernel::Watch;
+use crate::model::{Comparison, Expr, Model, Node, Op, Ranges, RewardItem, Type, VarId};
+
+/// From this many operands on, a sum, conjunction or disjunction is kept as a tally.
+const WIDE: usize = 8;
+
+/// A summand of a *tally*: a running sum that is held in a slot after the model's variables. It cannot fault.
+pub struct Term {
+    pub value: Expr,
+    pub tally: VarId,
+}
+
+/// The state rewards of one watched structure that read the same variables.
+pub struct Rate {
+    pub reward: usize,
+    pub items: Vec<RewardItem>,
+}
+
+#[derive(Default)]
+pub struct Gauges {
+    pub atoms: Vec<Expr>,
+    /// Sorted by reward.
+    pub rates: Vec<Rate>,
+    pub terms: Vec<Term>,
+    /// The number of variables and tallies.
+    pub slots: usize,
+}
+
+impl Gauges {
+    pub fn new(model: &Model, watch: &Watch) -> Self {
+        let mut gauges = Self { slots: model.variables.len(), ..Self::default() };
+        let ranges = Ranges::new(model);
+        gauges.atoms = watch.atoms.iter().map(|(atom, _)| gauges.tallied(atom, &ranges)).collect();
+        for (reward, &id) in watch.rewards.iter().enumerate() {
+            let mut by_reads = HashMap::new();
+            for item in &model[id].states {
+                let (guard, value) = (gauges.tallied(&item.guard, &ranges), gauges.tallied(&item.value, &ranges));
+                let rate = *by_reads.entry((guard.variables(), value.variables())).or_insert_with(|| {
+                    gauges.rates.push(Rate { reward, items: Vec::new() });
+                    gauges.rates.len() - 1
+                });
+                gauges.rates[rate].items.push(RewardItem { guard, value, span: item.span.clone() });
+            }
+        }
+        gauges
+    }
+
+    /// The same expression, with its wide parts read from tallies.
+    fn tallied(&mut self, expr: &Expr, ranges: &Ranges) -> Expr {
+        expr.substitute(&mut |part| {
+            let Node::Op(op @ (Op::And | Op::Or | Op::Add), operands) = part.node() else { return None };
+            if operands.len() < WIDE || part.ty() == Type::Real || ranges.enclose(part).may_fault {
+                return None;
+            }
+            let tally = VarId(self.slots as u32);
+            self.slots += 1;
+            self.terms.extend(operands.iter().map(|value| Term { value: value.clone(), tally }));
+            let sum = Expr::var(tally, Type::Int);
+            Some(match op {
+                Op::And => Expr::compare(sum, Comparison::Equal, Expr::int(operands.len() as i64)),
+                Op::Or => Expr::compare(sum, Comparison::Greater, Expr::int(0)),
+                _ => sum,
+            })
+        })
+    }
+}

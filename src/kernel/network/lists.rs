@@ -1,0 +1,76 @@
+//! Two small containers that keep an event free of allocation.
+
+/// Many lists in one allocation.
+pub struct Lists<T> {
+    starts: Vec<usize>,
+    items: Vec<T>,
+}
+
+impl<T> Lists<T> {
+    /// `count` lists, from items that each name their list. The items of one list keep their order.
+    pub fn new(count: usize, items: impl IntoIterator<Item = (usize, T)>) -> Self {
+        let mut items: Vec<_> = items.into_iter().collect();
+        items.sort_by_key(|&(list, _)| list);
+        let mut starts = vec![0; count + 1];
+        items.iter().for_each(|&(list, _)| starts[list + 1] += 1);
+        (0..count).for_each(|list| starts[list + 1] += starts[list]);
+        Self { starts, items: items.into_iter().map(|(_, item)| item).collect() }
+    }
+
+    /// Where a list lies among the items of all lists.
+    #[inline]
+    pub fn range(&self, list: usize) -> std::ops::Range<usize> {
+        self.starts[list]..self.starts[list + 1]
+    }
+
+    pub fn total(&self) -> usize {
+        self.items.len()
+    }
+}
+
+impl<T> std::ops::Index<usize> for Lists<T> {
+    type Output = [T];
+
+    #[inline]
+    fn index(&self, list: usize) -> &[T] {
+        &self.items[self.range(list)]
+    }
+}
+
+/// A stack of numbers below a bound that holds each at most once.
+pub struct Worklist {
+    items: Vec<u32>,
+    listed: Vec<bool>,
+}
+
+impl Worklist {
+    pub fn new(bound: usize) -> Self {
+        Self { items: Vec::with_capacity(bound), listed: vec![false; bound] }
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: usize) {
+        if !std::mem::replace(&mut self.listed[item], true) {
+            self.items.push(item as u32);
+        }
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<usize> {
+        let item = self.items.pop()? as usize;
+        self.listed[item] = false;
+        Some(item)
+    }
+
+    #[inline]
+    pub fn retain(&mut self, mut keep: impl FnMut(usize) -> bool) {
+        self.items.retain(|&item| {
+            self.listed[item as usize] = keep(item as usize);
+            self.listed[item as usize]
+        });
+    }
+
+    pub fn clear(&mut self) {
+        self.retain(|_| false);
+    }
+}

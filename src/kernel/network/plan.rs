@@ -1,0 +1,260 @@
+//! What is worked out once about a network: who races in which lane, and what depends on each variable.
+
+use super::dispatch::Dispatch;
+use super::gauges::Gauges;
+use super::lists::Lists;
+use crate::kernel::Setup;
+use crate::model::{
+    ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Model, ModuleId, Node, Op, PortId, Ranges,
+    RewardItem, Synchronisation, VarId,
+};
+
+/// Something that is computed from the state, and again when a variable that it reads changes.
+#[derive(Clone, Copy)]
+pub enum Task {
+    Deadline(ModuleId),
+    /// The windows of a port's guards.
+    Windows(PortId),
+    /// Which transitions of a lane change nothing.
+    Idleness(u32),
+    /// Which transitions with this [`Lane::action`] earn nothing.
+    Unpaid(u32),
+    Term(u32),
+    Rate(u32),
+    Atom(u32),
+}
+
+/// A task that reads a variable, but only in some locations.
+#[derive(Clone, Copy)]
+pub struct Reader {
+    pub task: u32,
+    location: VarId,
+    /// One bit for each value of the location, modulo 64.
+    values: u64,
+}
+
+impl Reader {
+    #[inline]
+    pub fn is_listening(self, state: &[i64]) -> bool {
+        self.values >> (state[self.location.index()] & 63) & 1 != 0
+    }
+}
+
+/// A place in the calendar, for the earliest pick among the transitions of one synchronisation.
+///
+/// Lane `m` belongs to module `m`. It has the module's first synchronisation with itself alone, if there is one, and
+/// shows the module's deadline while it has no pick: a pick is never later.
+#[derive(Clone, Copy)]
+pub struct Lane {
+    /// 0 for none, and otherwise one more than the [`ActionId`].
+    pub action: u32,
+    pub may_idle: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Member {
+    pub port: PortId,
+    pub module: ModuleId,
+}
+
+#[derive(Clone, Copy)]
+pub struct Firing {
+    /// Counted over all commands.
+    pub first_branch: u32,
+    pub is_random: bool,
+    /// Whether it changes the state wherever it is enabled.
+    pub surely_changes: bool,
+}
+
+pub struct Plan<'a> {
+    pub setup: Setup<'a>,
+    pub gauges: Gauges,
+    pub tasks: Vec<Task>,
+    /// By slot.
+    pub readers: Lists<Reader>,
+    /// By port, as are the next two.
+    pub dispatches: Vec<Dispatch>,
+    pub commands: Lists<CommandId>,
+    pub port_lanes: Lists<u32>,
+    pub lanes: Vec<Lane>,
+    /// By lane.
+    pub members: Lists<Member>,
+    /// By module: the lanes that it takes part in, other than its own.
+    pub module_lanes: Lists<u32>,
+    /// By command.
+    pub firings: Vec<Firing>,
+    /// By branch: the variables that it assigns.
+    pub targets: Lists<VarId>,
+    /// By action: the lanes that may idle, the transition rewards of all structures, and the watched ones.
+    pub idlers: Lists<u32>,
+    pub rewards: Lists<&'a RewardItem>,
+    pub watched_rewards: Lists<(usize, &'a RewardItem)>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(setup: Setup<'a>) -> Self {
+        let model = setup.model;
+        let firings = firings(model);
+        let syncs = lane_syncs(model);
+        let may_idle = |port: &PortId| model[*port].commands.iter().any(|c| !firings[c.index()].surely_changes);
+        let lane = |sync: &Option<&Synchronisation>| Lane {
+            action: sync.map_or(0, |sync| action_number(sync.action) as u32),
+            may_idle: sync.is_some_and(|sync| sync.ports.iter().all(may_idle)),
+        };
+        let lanes: Vec<Lane> = syncs.iter().map(lane).collect();
+        let members = syncs.iter().enumerate().flat_map(|(lane, sync)| {
+            let ports = sync.iter().flat_map(|sync| &sync.ports);
+            ports.map(move |&port| (lane, Member { port, module: model[port].module }))
+        });
+        let shared = members.clone().filter(|&(lane, _)| lane >= model.modules.len());
+        let commands =
+            model.ports.iter().enumerate().flat_map(|(at, port)| port.commands.iter().map(move |&c| (at, c)));
+        let branches = model.commands.iter().flat_map(|command| &command.branches).enumerate();
+        let targets =
+            branches.clone().flat_map(|(at, branch)| branch.assignments.iter().map(move |a| (at, a.variable)));
+        let actions = model.actions.len() + 1;
+        let idlers =
+            lanes.iter().zip(0..).filter(|(lane, _)| lane.may_idle).map(|(lane, at)| (lane.action as usize, at));
+        let rewards = model.rewards.iter().flat_map(|rewards| &rewards.transitions);
+        let watched = setup.watch.rewards.iter().enumerate().flat_map(|(at, &id)| {
+            model[id].transitions.iter().map(move |(action, item)| (action_number(*action), (at, item)))
+        });
+        let mut plan = Self {
+            setup,
+            gauges: Gauges::new(model, setup.watch),
+            tasks: Vec::new(),
+            readers: Lists::new(0, []),
+            dispatches: model.ports.iter().map(|port| Dispatch::new(model, port)).collect(),
+            commands: Lists::new(model.ports.len(), commands),
+            port_lanes: Lists::new(model.ports.len(), members.clone().map(|(lane, m)| (m.port.index(), lane as u32))),
+            module_lanes: Lists::new(model.modules.len(), shared.map(|(lane, m)| (m.module.index(), lane as u32))),
+            members: Lists::new(lanes.len(), members),
+            targets: Lists::new(branches.count(), targets),
+            idlers: Lists::new(actions, idlers),
+            rewards: Lists::new(actions, rewards.map(|(action, item)| (action_number(*action), item))),
+            watched_rewards: Lists::new(actions, watched),
+            firings,
+            lanes,
+        };
+        plan.tasks = plan.all_tasks();
+        let readers = plan.tasks.iter().zip(0..).flat_map(|(&task, at)| plan.reads(task, at));
+        plan.readers = Lists::new(plan.gauges.slots, readers);
+        plan
+    }
+
+    fn all_tasks(&self) -> Vec<Task> {
+        let (model, gauges) = (self.setup.model, &self.gauges);
+        let upto = |count: usize| 0..count as u32;
+        let timed = upto(model.modules.len()).map(ModuleId).filter(|&module| model[module].invariant.is_some());
+        let used = upto(model.ports.len()).map(PortId).filter(|port| !self.port_lanes[port.index()].is_empty());
+        let idling = upto(self.lanes.len()).filter(|&lane| self.lanes[lane as usize].may_idle);
+        let unpaid = upto(model.actions.len() + 1).filter(|&action| !self.idlers[action as usize].is_empty());
+        (timed.map(Task::Deadline).chain(used.map(Task::Windows)))
+            .chain(idling.map(Task::Idleness).chain(unpaid.map(Task::Unpaid)))
+            .chain(upto(gauges.terms.len()).map(Task::Term))
+            .chain(upto(gauges.rates.len()).map(Task::Rate))
+            .chain(upto(gauges.atoms.len()).map(Task::Atom))
+            .collect()
+    }
+
+    /// The expressions that a task's result depends on.
+    pub fn inputs(&self, task: Task) -> Vec<&Expr> {
+        let model = self.setup.model;
+        match task {
+            Task::Deadline(module) => model[module].invariant.iter().map(|invariant| &invariant.condition).collect(),
+            Task::Windows(port) => model[port].commands.iter().map(|&command| &model[command].guard).collect(),
+            Task::Idleness(lane) => self.idle_branches(lane).flat_map(branch_inputs).collect(),
+            Task::Unpaid(action) => self.rewards[action as usize].iter().flat_map(|i| [&i.guard, &i.value]).collect(),
+            Task::Term(term) => vec![&self.gauges.terms[term as usize].value],
+            Task::Rate(rate) => {
+                self.gauges.rates[rate as usize].items.iter().flat_map(|i| [&i.guard, &i.value]).collect()
+            }
+            Task::Atom(atom) => vec![&self.gauges.atoms[atom as usize]],
+        }
+    }
+
+    fn idle_branches(&self, lane: u32) -> impl Iterator<Item = &Branch> {
+        let commands = self.members[lane as usize].iter().flat_map(|member| &self.commands[member.port.index()]);
+        commands.filter(|c| !self.firings[c.index()].surely_changes).flat_map(|&c| &self.setup.model[c].branches)
+    }
+
+    /// The slots that a task reads, each with the locations in which it does.
+    fn reads(&self, task: Task, at: u32) -> Vec<(usize, Reader)> {
+        const ALL: u64 = u64::MAX;
+        let inputs = self.inputs(task);
+        let mut gates = vec![ALL; inputs.len()];
+        let (mut reads, mut location) = (Vec::new(), None);
+        match task {
+            Task::Windows(port) => {
+                let dispatch = &self.dispatches[port.index()];
+                dispatch.located.iter().for_each(|&(value, place)| gates[place] = 1 << (value & 63));
+                location = dispatch.location;
+                reads.extend(location.map(|location| (location, ALL)));
+            }
+            Task::Idleness(lane) => {
+                reads.extend(self.idle_branches(lane).flat_map(|b| &b.assignments).map(|a| (a.variable, ALL)));
+            }
+            _ => {}
+        }
+        for (input, gate) in inputs.into_iter().zip(gates) {
+            reads.extend(input.variables().into_iter().map(|variable| (variable, gate)));
+        }
+        reads.sort_unstable();
+        let reader = |same: &[(VarId, u64)]| {
+            let (variable, values) = (same[0].0, same.iter().fold(0, |all, (_, gate)| all | gate));
+            (variable.index(), Reader { task: at, location: location.unwrap_or(variable), values })
+        };
+        reads.chunk_by(|a, b| a.0 == b.0).map(reader).collect()
+    }
+}
+
+pub fn branch_inputs(branch: &Branch) -> impl Iterator<Item = &Expr> {
+    std::iter::once(&branch.weight).chain(branch.assignments.iter().map(|assignment| &assignment.value))
+}
+
+fn action_number(action: Option<ActionId>) -> usize {
+    action.map_or(0, |action| action.index() + 1)
+}
+
+fn lane_syncs(model: &Model) -> Vec<Option<&Synchronisation>> {
+    let mut lanes = vec![None; model.modules.len()];
+    for sync in &model.syncs {
+        let own = &mut lanes[model[sync.ports[0]].module.index()];
+        if sync.ports.len() == 1 && own.is_none() {
+            *own = Some(sync);
+        } else {
+            lanes.push(Some(sync));
+        }
+    }
+    lanes
+}
+
+fn firings(model: &Model) -> Vec<Firing> {
+    let mut branches = 0;
+    let firing = |command: &Command| {
+        let first_branch = branches;
+        branches += command.branches.len() as u32;
+        Firing { first_branch, is_random: command.branches.len() > 1, surely_changes: surely_changes(model, command) }
+    };
+    model.commands.iter().map(firing).collect()
+}
+
+fn surely_changes(model: &Model, command: &Command) -> bool {
+    let mut ranges = Ranges::new(model);
+    ranges.assume(&command.guard);
+    let differs = |Assignment { variable, value, .. }: &Assignment| {
+        let old = Expr::var(*variable, value.ty());
+        match value.node() {
+            _ if model[*variable].domain == Domain::Clock => true,
+            Node::Op(Op::Not, e) if e[0] == old => true,
+            Node::Op(Op::Add, e) if e.len() == 2 && e[0] == old && e[1].as_int().is_some_and(|n| n != 0) => true,
+            _ => {
+                let (old, new) = (ranges.enclose(&old), ranges.enclose(value));
+                new.high < old.low || old.high < new.low
+            }
+        }
+    };
+    let changes = |branch: &Branch| branch.assignments.iter().any(differs);
+    let is_taken = |branch: &Branch| branch.weight.as_real().is_some_and(|weight| weight.value > 0.0);
+    command.branches.iter().all(changes) || command.branches.iter().any(|branch| is_taken(branch) && changes(branch))
+}
