@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::error::Error;
 use crate::logic::{FilterKind, Optimum};
 use crate::model::{Comparison, ModelType, Op, Type};
 use crate::source::{Source, Span};
@@ -51,6 +52,8 @@ pub enum TermKind {
     Temporal(Box<Temporal>),
     /// `freq(φ, k)`.
     Share(Box<[Term; 2]>),
+    /// A property of a kind that is not supported. It is refused when it is used, so the rest of its file can be.
+    Refused(Error),
 }
 
 pub struct Query {

@@ -7,6 +7,8 @@ mod lexer;
 mod limits;
 mod outline;
 mod parse;
+#[cfg(test)]
+mod tests;
 
 pub use ast::{ModelFile, PropertyFile};
 pub use decode::decode;

@@ -65,6 +65,7 @@ impl Scope<'_> {
             }
             TermKind::Query(query) => self.query(frame, term.loc, query)?,
             TermKind::Filter(filter) => self.filter(frame, term.loc, filter)?,
+            TermKind::Refused(error) => return Err(error.clone().into()),
             TermKind::Temporal(_) => {
                 let error = Error::unsupported("nested temporal operators (LTL) are not supported");
                 let help = "combine path formulas as in (F a) & (G b), or nest a P operator as in F P>=1 [ G a ]";

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::expression::Level;
 use super::{EQUALS, Grammar, Parser};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::logic::{FilterKind, Optimum};
 use crate::model::Comparison;
 use crate::source::Source;
@@ -42,8 +42,13 @@ impl Parser<'_> {
             self.advance();
         }
         let (first, start) = (self.next, self.here());
-        let body = self.term()?;
-        if !matches!(self.peek(), Token::End | Token::Mark(b';')) && !self.starts_line() {
+        let body = match self.term() {
+            Err(error) if error.kind() == ErrorKind::Unsupported && self.skip_property(first) => {
+                self.finish(start, TermKind::Refused(error))
+            }
+            parsed => parsed?,
+        };
+        if !self.may_end_property() {
             let error = self.expected("the end of the property");
             let is_temporal = |word| matches!(word, "F" | "G" | "X" | "U" | "W");
             return Err(match is_temporal(start.text(self.source)) || is_temporal(self.text()) {
@@ -58,6 +63,32 @@ impl Parser<'_> {
             end = loc.end;
         }
         Ok(Property { name, text, body, loc: self.since(start) })
+    }
+
+    fn may_end_property(&self) -> bool {
+        matches!(self.peek(), Token::End | Token::Mark(b';')) || self.starts_line()
+    }
+
+    /// Moves past the property that starts at the token `first`. False if its brackets do not close.
+    fn skip_property(&mut self, first: usize) -> bool {
+        let refused = std::mem::replace(&mut self.next, first);
+        let mut open = 0;
+        while self.peek() != Token::End {
+            let token = self.peek();
+            open += i32::from(matches!(token, Token::Mark(b'(' | b'[')));
+            open -= i32::from(matches!(token, Token::Mark(b')' | b']')));
+            self.advance();
+            // A line that ends or starts with an operator goes on.
+            let ends = matches!(
+                token,
+                Token::Mark(b')' | b']') | Token::Word | Token::Quoted | Token::Integer | Token::Decimal
+            );
+            let starts = matches!(self.peek(), Token::End | Token::Word | Token::Quoted | Token::Mark(b';'));
+            if open == 0 && self.next > refused && ends && starts && self.may_end_property() {
+                return true;
+            }
+        }
+        false
     }
 
     /// The operator that starts with the next word, unless that word is a plain name here.

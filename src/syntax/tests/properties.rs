@@ -1,0 +1,125 @@
+use super::{assert_refused, load};
+use crate::logic::{Operator, PathFormula, Property, Quantity, StateFormula};
+
+const MODEL: &str = r#"mdp const T = 4; module m a : bool; b : bool; Q : [0..9]; freq : [0..9]; [] !a -> (a'=true); endmodule
+                       label "moved" = a; rewards "r" a : 1; endrewards rewards "s" b : 1; endrewards"#;
+
+fn property(text: &str) -> Property {
+    load(MODEL, text, &[]).unwrap_or_else(|error| panic!("{error}")).1.unwrap()
+}
+
+/// Its values at a, b = 00, 01, 10 and 11.
+fn table(formula: &StateFormula) -> String {
+    let holds = |row: i64| formula.expr.eval_bool(&[row / 2, row % 2, 0, 0]).unwrap();
+    (0..4).map(|row| if holds(row) { '1' } else { '0' }).collect()
+}
+
+fn show(path: &PathFormula) -> String {
+    let join = |parts: &[PathFormula], with| parts.iter().map(show).collect::<Vec<_>>().join(with);
+    match path {
+        PathFormula::Until { hold, window, goal } => {
+            let from = format!("{}{}", if window.from.strict { '(' } else { '[' }, window.from.value.value);
+            let to = window.to.map(|to| format!("{}{}", to.value.value, if to.strict { ')' } else { ']' }));
+            format!("{} U{from},{} {}", table(hold), to.unwrap_or_default(), table(goal))
+        }
+        PathFormula::FrequencyUntil { hold, frequency, limit, goal } => {
+            let (comparison, limit) = (frequency.comparison.symbol(), limit.map(|limit| limit.value));
+            format!("{} U{comparison}{} {limit:?} {}", table(hold), frequency.share, table(goal))
+        }
+        PathFormula::CompareShares { comparison, .. } => format!("shares {}", comparison.symbol()),
+        PathFormula::LongRunShare { frequency, of } => format!("Q {} {}", frequency.share, table(of)),
+        PathFormula::Next(_, next) => format!("X {}", table(next)),
+        PathFormula::Now(now) => table(now),
+        PathFormula::Not(inner) => format!("not {}", show(inner)),
+        PathFormula::And(parts) => join(parts, " and "),
+        PathFormula::Or(parts) => join(parts, " or "),
+    }
+}
+
+#[test]
+fn path_formulas_reduce_to_until() {
+    for (text, expected) in [
+        ("F a & b", "1111 U[0, 0001"),
+        ("F<=T Q=freq", "1111 U[0,4] 1111"),
+        ("F<=T (a|b)", "1111 U[0,4] 0111"),
+        ("F<(T*2) !a", "1111 U[0,8) 1100"),
+        ("F=T a", "1111 U[4,4] 0011"),
+        ("F>0.1*30 a", "1111 U(3, 0011"),
+        ("a U(3,5] b", "0011 U(3,5] 0101"),
+        ("T<5 U[1,2) b", "1111 U[1,2) 0101"),
+        ("a U (min(1,2)=1 & b)", "0011 U[0, 0101"),
+        ("G>=2 a", "not 1111 U[2, 1100"),
+        ("a R b", "not 1100 U[0, 1010"),
+        ("a W<=3 b", "not 0010 U[0,3] 1000"),
+        ("(F a) => (X b)", "not 1111 U[0, 0011 or X 0101"),
+        ("a & !(G b)", "0011 and 1111 U[0, 1010"),
+        ("a U{>=0.7}<=T b", "0011 U>=7/10 Some(4.0) 0101"),
+        ("Q{<1/3} \"moved\"", "Q 1/3 0011"),
+        ("Q{=0.5}<=3 a", "shares ="),
+        ("0.5 < freq(b,3)", "shares <"),
+        ("\"init\"", "1000"),
+        ("\"deadlock\"", "0011"),
+    ] {
+        let property = property(&format!("P=? [ {text} ]"));
+        let Some((Operator::Query(query), _)) = property.formula.as_operator() else { panic!("{text}") };
+        let Quantity::Probability(path) = &query.quantity else { panic!("{text}") };
+        assert_eq!(show(path), expected, "{text}");
+    }
+}
+
+#[test]
+fn operators_keep_what_was_written() {
+    for (text, parts) in [
+        (r#"R{"s"}min=? [ C<=T ]"#, &["RewardId(1)", "Cumulative", "Some(Min)"][..]),
+        ("R{2}>=1 [ I=2 ]", &["RewardId(1)", "Instant", "AtLeast"]),
+        ("Rmax=? [ S ]", &["RewardId(0)", "LongRun", "Some(Max)"]),
+        ("T<=T [ F a ]", &["Expectation(Time", "AtMost", "4.0"]),
+        ("P=0 [ F a ]", &["AtMost"]),
+        ("S>1-0.5 [ a ]", &["Steady", "Greater"]),
+        ("P=? [ F a {b}{max} ]", &["kind: Max", "Probability"]),
+        ("filter(avg, Tmin=? [ F a ], b)", &["kind: Average", "Expectation(Time"]),
+    ] {
+        let shown = format!("{:?}", property(text).formula.as_operator().unwrap());
+        assert!(parts.iter().all(|part| shown.contains(part)), "{text}: {shown}");
+    }
+}
+
+#[test]
+fn properties_refer_to_each_other() {
+    let last = property("label \"l\" = b;\n\"p\": P=? [ F \"l\" ]\n\"q\": 1 - \"p\" // why\n  / P=? [ X a ]");
+    assert_eq!((last.name.as_deref(), last.text.as_str()), (Some("q"), "1 - \"p\" / P=? [ X a ]"));
+    assert_eq!(last.formula.operators.len(), 2);
+}
+
+#[test]
+fn an_unsupported_property_leaves_the_others_usable() {
+    let file = "\"e\": E [ F a ]\n & b\nP=? [ F^{rew{\"r\"}<=3} a ];\n";
+    assert_eq!(property(&format!("{file} P=? [ X a ]")).text, "P=? [ X a ]");
+    assert_refused(load(MODEL, &format!("{file} !\"e\""), &[]), "`E` of CTL");
+}
+
+#[test]
+fn what_cannot_be_answered_is_refused_by_name() {
+    for (text, message) in [
+        ("P=? [ F G a ]", "LTL"),
+        ("P=? [ a U b U a ]", "LTL"),
+        ("E [ F a ]", "`E` of CTL"),
+        ("multi(Pmax=? [ F a ])", "multi-objective"),
+        (r#"P=? [ F{"r"}<=3 a ]"#, "reward-bounded"),
+        (r#"P=? [ a U^{rew{"r"}<=3} b ]"#, "reward-bounded"),
+        ("P=? [ F<=2.5 a ]", "whole number"),
+        ("P=? [ F<=-1 a ]", "negative"),
+        ("P=? [ F<=Q a ]", "must be constant"),
+        ("P=? [ F[3,2] a ]", "before it starts"),
+        ("P>1.5 [ F a ]", "not a probability"),
+        ("P=0.5 [ F a ]", "`=` takes only"),
+        ("P>=0,5 [ F a ]", "decimal comma"),
+        ("P=? [ Q{>70} a ]", "between 0 and 1"),
+        (r#"P=? [ F "mvoed" ]"#, "p:1:10 … mvoed … `moved`"),
+        ("R{3}=? [ F a ]", "from 1 to 2"),
+        ("F a", "inside an operator"),
+        ("P=? [ F a ] b", "the end of the property"),
+    ] {
+        assert_refused(load(MODEL, text, &[]), message);
+    }
+}
