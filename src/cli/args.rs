@@ -12,14 +12,14 @@ use super::{Fatal, values};
 const EXAMPLES: &str = "\
 Examples:
   wald check models/sensor.prism models/sensor.props
-  wald check models/sensor.prism -p 'P>=0.9 [ F<=1200 \"done\" ]' --adversary uniform
+  wald check models/sensor.prism -p 'P>=0.9 [ F<=1400 \"done\" ]' --adversary uniform
   wald info models/sensor.prism";
 
 const CHECK_EXAMPLES: &str = "\
 Examples:
   wald check models/sensor.prism models/sensor.props
   wald check models/sensor.prism models/sensor.props --name energy --rel-width 0.001 --csv energy.csv
-  wald check models/sensor.prism -p 'P>=0.9 [ F<=1200 \"done\" ]' --adversary alap --assert
+  wald check models/sensor.prism -p 'P>=0.9 [ F<=1400 \"done\" ]' --adversary alap --assert
   wald check models/link.prism -p 'P=? [ Q{>=0.75}<=99 good ]' --seed 1 --json
 
 Exit codes: 0 answered, 1 --assert failed, 2 bad input or an error in the model, 3 a limit was reached,

@@ -20,7 +20,12 @@ pub fn paragraph(answer: &Answer) -> String {
         let (value, spread) = estimate.unwrap_or(("unknown".into(), String::new()));
         lines.push(format!("{value}{}{spread}", conditions(answer)));
     }
-    lines.extend(answer.undecided.filter(|&paths| paths > 0).map(|paths| counted(paths, "undecided path")));
+    if let Some(paths @ 1..) = answer.undecided {
+        lines.push(format!(
+            "{}: left out of the estimate, and allowed for in the interval",
+            counted(paths, "undecided path")
+        ));
+    }
     if answer.ending == Ending::Interrupted {
         lines.push("interrupted: this is what was known so far".into());
     }
@@ -39,8 +44,12 @@ fn estimate(answer: &Answer) -> Option<(String, String)> {
     };
     let [value, lower, upper] = interval(answer.value.unwrap_or(lower), lower, upper);
     let value = if answer.value.is_some() { value } else { "unknown".into() };
-    let guarantee = answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)));
+    let guarantee = guarantee(answer);
     Some((value, format!(", {} interval [{lower}, {upper}]{guarantee}", percent(confidence))))
+}
+
+fn guarantee(answer: &Answer) -> String {
+    answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)))
 }
 
 fn conditions(answer: &Answer) -> String {
@@ -52,7 +61,7 @@ fn conditions(answer: &Answer) -> String {
 fn error_rates(answer: &Answer) -> Option<String> {
     let test = answer.test?;
     let (wrong, chance) = if answer.verdict? { ("true", test.beta) } else { ("false", test.alpha) };
-    let guarantee = answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)));
+    let guarantee = guarantee(answer);
     Some(format!(
         "a wrong \"{wrong}\" has a chance of at most {}, unless the value is within {} of the threshold{guarantee}",
         plain(chance),

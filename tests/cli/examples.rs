@@ -24,10 +24,16 @@ fn every_model_answers_its_properties() {
 
 #[test]
 fn the_models_have_the_values_that_their_comments_give() {
-    for (model, name, truth) in [("gateway", "outage", 1.0 - f64::exp(-0.5)), ("contention", "left_is_root", 0.5)] {
+    for (model, name, flags, truth) in [
+        ("gateway", "outage", &[][..], 1.0 - f64::exp(-0.5)),
+        ("contention", "left_is_root", &[], 0.5),
+        ("contention", "clashes", &["--adversary", "alap"], 1.0),
+        // A clash takes a short or a long wait and the delay; the last round takes a long wait.
+        ("contention", "duration", &["--adversary", "alap"], (300.0 + 700.0) / 2.0 + 120.0 + 700.0),
+    ] {
         let [model, properties] = ["prism", "props"].map(|extension| format!("models/{model}.{extension}"));
         let args = ["check", &model, &properties, "--name", name, "--json", "--seed", "1", "--confidence", "0.9999"];
-        assert_covers(&wald(&args, "").exits(0).result(), truth);
+        assert_covers(&wald(&[&args, flags].concat(), "").exits(0).result(), truth);
     }
 }
 
