@@ -37,6 +37,7 @@ mod stats;
 mod syntax;
 #[cfg(test)]
 mod testing;
+mod zones;
 
 pub use api::{Input, Study};
 pub use check::{Answer, Control, Ending, Engine, Guarantee, Options, Progress, TestParameters};

@@ -1,14 +1,17 @@
 //! An experiment: several quantities, measured on the same paths of one model.
 
+mod pilot;
 mod range;
 mod runner;
+#[cfg(test)]
+mod tests;
 
 use std::sync::atomic::AtomicBool;
 
 pub use runner::Runner;
 
 use super::monitor::{Builder, Monitor, Timeline};
-use super::reach::Reach;
+use super::reach::{Prover, Reach};
 use crate::error::Result;
 use crate::kernel::{Adversary, Kernel, Setup, TimeGrid, Watch};
 use crate::logic::Quantity;
@@ -91,8 +94,7 @@ impl<'a> Experiment<'a> {
         let reach = Reach::new(model, grid, needs.targets);
         let reads_deadlock = needs.reads_deadlock;
         let mut experiment = Self { model, kernel, options, timeline, monitors, ranges, reads_deadlock, reach };
-        let traps = Runner::pilot(&experiment);
-        experiment.reach.adopt(traps);
+        pilot::find_traps(&mut experiment);
         Ok(experiment)
     }
 
@@ -103,6 +105,6 @@ impl<'a> Experiment<'a> {
 
     /// One for each thread. Its first warnings are those from compiling the model.
     pub fn runner<'e>(&'e self, cancel: &'e AtomicBool) -> Runner<'e> {
-        Runner::new(self, cancel)
+        Runner::new(self, cancel, Prover::new(&self.reach, cancel), self.options.seed, self.options.max_steps)
     }
 }

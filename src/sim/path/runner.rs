@@ -7,15 +7,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::race::is_deadlock;
 use crate::kernel::{Limit, Stepper, Stop, Stream};
 use crate::sim::monitor::{Glimpse, Monitor, Timeline};
-use crate::sim::reach::{Prover, Traps};
+use crate::sim::reach::Prover;
 
 /// Steps between two looks at the cancel flag, in native code and in the interpreter.
 const STRIDE: [u64; 2] = [4096, 256];
-
-/// The pilot's size: paths, steps on each, and steps in all.
-const PILOT_PATHS: u64 = 256;
-const PILOT_PATH_STEPS: u64 = 512;
-const PILOT_STEPS: u64 = 1 << 14;
 
 pub struct Runner<'e> {
     experiment: &'e Experiment<'e>,
@@ -36,17 +31,7 @@ pub struct Runner<'e> {
 }
 
 impl<'e> Runner<'e> {
-    pub(super) fn new(experiment: &'e Experiment<'e>, cancel: &'e AtomicBool) -> Self {
-        Self::with(
-            experiment,
-            cancel,
-            experiment.reach.prover(cancel),
-            experiment.options.seed,
-            experiment.options.max_steps,
-        )
-    }
-
-    fn with(
+    pub(super) fn new(
         experiment: &'e Experiment<'e>,
         cancel: &'e AtomicBool,
         prover: Prover<'e>,
@@ -71,24 +56,8 @@ impl<'e> Runner<'e> {
         runner
     }
 
-    /// Looks for traps with a few short paths of its own.
-    pub(super) fn pilot(experiment: &Experiment) -> Traps {
-        let never = AtomicBool::new(false);
-        let seed = Stream::derive_seed(experiment.options.seed, u64::from_le_bytes(*b"trapping"));
-        let max_steps = experiment.options.max_steps.min(PILOT_PATH_STEPS);
-        let mut runner = Runner::with(experiment, &never, experiment.reach.scout(&never), seed, max_steps);
-        let active = vec![true; experiment.monitors.len()];
-        let mut outcomes = vec![Outcome::default(); active.len()];
-        let mut steps = 0;
-        for path in 0..PILOT_PATHS {
-            // An error in the model is for the paths that count to report.
-            if !runner.prover.is_scouting() || steps >= PILOT_STEPS || runner.run(path, &active, &mut outcomes).is_err()
-            {
-                break;
-            }
-            steps += runner.stepper.steps();
-        }
-        runner.prover.into_traps()
+    pub(super) fn into_prover(self) -> Prover<'e> {
+        self.prover
     }
 
     /// Runs path number `path` until it has decided each active quantity, and writes their outcomes to `out`.
@@ -166,9 +135,7 @@ impl<'e> Runner<'e> {
         let steps = self.stepper.steps();
         let is_last = steps >= self.max_steps;
         let mut has_news = false;
-        if is_last || self.prover.is_checkpoint(steps) {
-            self.stepper.state(&mut self.state);
-            let mut checkpoint = self.prover.checkpoint(&self.state, steps, is_last);
+        if let Some(mut checkpoint) = self.prover.checkpoint(&*self.stepper, is_last) {
             for (monitor, _) in self.monitors.iter_mut().filter(|(_, open)| *open) {
                 has_news |= monitor.review(&mut checkpoint);
             }

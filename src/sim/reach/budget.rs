@@ -10,7 +10,7 @@ pub struct Budget<'a> {
 
 impl<'a> Budget<'a> {
     /// An allocation and a visit to a hash table.
-    const OVERHEAD: u64 = 32;
+    pub const OVERHEAD: u64 = 32;
 
     pub fn new(units: u64, cancel: &'a AtomicBool) -> Self {
         Self { left: units, cancel }

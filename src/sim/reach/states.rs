@@ -11,7 +11,7 @@ use crate::model::{CommandId, Model};
 /// Every state that paths from `start` can visit, if the target is met in none and the budget lasts.
 pub fn explore(reach: &Reach, target: &Target, start: &[i64], budget: &mut Budget) -> Option<HashSet<Box<[i64]>>> {
     let model = reach.model;
-    let cost = reach.state_cost + u64::from(target.goal.size()) + u64::from(target.through.size());
+    let cost = reach.state_cost + target.cost();
     let mut seen = HashSet::from([Box::from(start)]);
     let mut pending: Vec<Box<[i64]>> = vec![start.into()];
     let mut next = Vec::new();

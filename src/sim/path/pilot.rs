@@ -1,0 +1,53 @@
+//! A few paths, run before those that count, to find the traps that paths fall into.
+
+use std::sync::atomic::AtomicBool;
+
+use super::{Experiment, Outcome, Runner};
+use crate::kernel::Stream;
+use crate::sim::reach::Prover;
+
+const PATHS: u64 = 256;
+/// Keeps the pilot short on a large model even if it is interpreted: steps, times the size of the guards.
+const MOST_WORK: u64 = 1 << 26;
+
+struct Round {
+    path_steps: u64,
+    all_steps: u64,
+    /// Units of work for exploring.
+    purse: u64,
+}
+
+/// The second takes only paths that the first left undecided. If they are that long, a large exploration is cheap.
+const ROUNDS: [Round; 2] = [
+    Round { path_steps: 1 << 9, all_steps: 1 << 14, purse: 1 << 19 },
+    Round { path_steps: 1 << 16, all_steps: 1 << 16, purse: 1 << 24 },
+];
+
+pub fn find_traps(experiment: &mut Experiment) {
+    if !experiment.reach.has_targets() {
+        return;
+    }
+    let never = AtomicBool::new(false);
+    let seed = Stream::derive_seed(experiment.options.seed, u64::from_le_bytes(*b"trapping"));
+    let affordable = MOST_WORK / experiment.reach.state_cost().max(1);
+    let active = vec![true; experiment.monitors.len()];
+    let mut outcomes = vec![Outcome::default(); active.len()];
+    let mut paths: Vec<u64> = (0..PATHS).collect();
+    for round in ROUNDS.iter().take_while(|round| round.path_steps <= affordable) {
+        let scout = Prover::scout(&experiment.reach, &never, round.purse);
+        let mut runner =
+            Runner::new(experiment, &never, scout, seed, round.path_steps.min(experiment.options.max_steps));
+        let mut steps = 0;
+        paths.retain(|&path| {
+            // An error in the model is for the paths that count to report.
+            if steps >= round.all_steps.min(affordable) || runner.run(path, &active, &mut outcomes).is_err() {
+                steps = u64::MAX;
+                return false;
+            }
+            steps += outcomes.iter().map(|outcome| outcome.steps).max().unwrap_or(0);
+            outcomes.iter().any(|outcome| outcome.value.is_none())
+        });
+        let traps = runner.into_prover().into_traps();
+        experiment.reach.adopt(traps);
+    }
+}

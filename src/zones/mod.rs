@@ -1,0 +1,5 @@
+//! Sets of clock valuations.
+
+mod dbm;
+
+pub use dbm::Dbm;
