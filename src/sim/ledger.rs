@@ -62,6 +62,11 @@ impl<'a, P: Paths> Ledger<'a, P> {
         self.tracks.iter().map(Track::is_active).collect()
     }
 
+    /// The number of paths after which an active quantity is sure to drop out.
+    pub fn horizon(&self) -> u64 {
+        self.tracks.iter().filter(|track| track.is_active()).map(|track| track.rule.most_samples()).min().unwrap_or(0)
+    }
+
     /// Takes the batch that starts at [`Self::next`] and was run for [`Self::active`]. Breaks when later batches are
     /// of no use: the active quantities have changed, or the run was halted.
     pub fn consume(&mut self, batch: Batch) -> ControlFlow<()> {

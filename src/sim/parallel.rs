@@ -4,6 +4,7 @@
 //! takes the ledger and feeds it, so no thread is set aside for that and none needs waking.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -75,6 +76,8 @@ struct Round<'r, 'a, P: Paths> {
     /// The largest batch, and the most that may be claimed but not consumed, in paths.
     largest: u64,
     lead: u64,
+    /// No path from this one on is needed.
+    horizon: u64,
     queue: Mutex<Queue<'r, 'a, P>>,
 }
 
@@ -89,21 +92,21 @@ struct Queue<'r, 'a, P: Paths> {
 
 impl<'r, 'a, P: Paths> Round<'r, 'a, P> {
     fn new(ledger: &'r mut Ledger<'a, P>, halt: &'r AtomicBool, threads: usize) -> Self {
-        let active = ledger.active();
+        let (active, horizon) = (ledger.active(), ledger.horizon());
         let width = active.iter().filter(|&&active| active).count() as u64;
         let queue =
             Queue { claimed: ledger.next, consumed: ledger.next, waiting: BTreeMap::new(), ledger: Some(ledger) };
         let (largest, lead) = (BATCH_SAMPLES.div_ceil(width), LEAD_SAMPLES.div_ceil(width) * threads as u64);
-        Self { active, halt, largest, lead, queue: Mutex::new(queue) }
+        Self { active, halt, largest, lead, horizon, queue: Mutex::new(queue) }
     }
 
     fn work(&self, paths: &P) {
         let _halt = HaltOnDrop(self.halt);
         let mut sampler = paths.sampler(self.halt);
         let mut size = 1;
-        while let Some(first) = self.claim(size) {
+        while let Some(range) = self.claim(size) {
             let started = Instant::now();
-            let batch = Batch::run(&mut sampler, first..first + size, &self.active);
+            let batch = Batch::run(&mut sampler, range, &self.active);
             let fitting = size as f64 * BATCH_TIME.div_duration_f64(started.elapsed());
             size = (fitting as u64).clamp(1, self.largest.min(2 * size));
             let failed = batch.error.is_some();
@@ -117,13 +120,14 @@ impl<'r, 'a, P: Paths> Round<'r, 'a, P> {
         }
     }
 
-    /// The first of so many paths, unless the round is over.
-    fn claim(&self, size: u64) -> Option<u64> {
+    /// At most so many paths, unless the round is over.
+    fn claim(&self, size: u64) -> Option<Range<u64>> {
         while !self.halt.load(Relaxed) {
             let mut queue = self.lock();
-            if queue.claimed - queue.consumed < self.lead {
-                queue.claimed += size;
-                return Some(queue.claimed - size);
+            let first = queue.claimed;
+            if first - queue.consumed < self.lead && first < self.horizon {
+                queue.claimed = self.horizon.min(first + size);
+                return Some(first..queue.claimed);
             }
             drop(queue);
             thread::sleep(BATCH_TIME);
@@ -163,86 +167,4 @@ impl Drop for HaltOnDrop<'_> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::sim::batch::{Sample, Sampler};
-    use crate::stats::{Precision, Rule};
-
-    /// Path i takes i steps and succeeds if 3 divides i. For the second quantity only, paths from 700 on warn and
-    /// those from 5,000 on fail. Path 200,000 never ends.
-    struct Scripted;
-
-    struct ScriptedSampler<'s> {
-        halt: &'s AtomicBool,
-        warned: bool,
-        warnings: Vec<String>,
-    }
-
-    impl Paths for Scripted {
-        type Sampler<'s> = ScriptedSampler<'s>;
-
-        fn sampler<'s>(&'s self, halt: &'s AtomicBool) -> ScriptedSampler<'s> {
-            ScriptedSampler { halt, warned: false, warnings: Vec::new() }
-        }
-    }
-
-    impl Sampler for ScriptedSampler<'_> {
-        fn sample(&mut self, path: u64, active: &[bool], samples: &mut Vec<Sample>) -> Result<()> {
-            if path == 200_000 {
-                while !self.halt.load(Relaxed) {
-                    thread::sleep(POLL);
-                }
-                return Err(Error::new(ErrorKind::Interrupted, "halted"));
-            }
-            if active[1] && path >= 700 && !std::mem::replace(&mut self.warned, true) {
-                self.warnings.push(format!("warning on {path}"));
-            }
-            if active[1] && path >= 5000 {
-                return Err(Error::model(format!("error on {path}")));
-            }
-            let sample = Sample { value: f64::from(path.is_multiple_of(3)), steps: path };
-            samples.extend(active.iter().filter(|&&active| active).map(|_| sample));
-            Ok(())
-        }
-
-        fn take_warnings(&mut self) -> Vec<String> {
-            std::mem::take(&mut self.warnings)
-        }
-    }
-
-    fn run(threads: usize, samples: [u64; 2], deadline: Option<Instant>) -> ([Track; 2], Vec<String>) {
-        let mut tracks = samples.map(|n| Track::new(Rule::probability(Precision::Samples(n), 0.01)));
-        let run = Run { threads, cancel: &AtomicBool::new(false), deadline, progress: &|_| {} };
-        let warnings = run.sample(&Scripted, &mut tracks).unwrap();
-        (tracks, warnings)
-    }
-
-    #[test]
-    fn nothing_beyond_the_stopping_point_shows() {
-        for threads in [1, 2, 7] {
-            let ([long, short], warnings) = run(threads, [200_000, 700], None);
-            assert_eq!((long.steps, long.rule.estimate()), (199_999 * 100_000, Some(66_667.0 / 200_000.0)));
-            assert_eq!((short.steps, short.error.is_none()), (699 * 350, true));
-            assert_eq!(warnings, [""; 0]);
-            assert!(run(threads, [9000, 5000], None).0[1].error.is_none());
-        }
-    }
-
-    #[test]
-    fn the_first_error_and_warning_are_reported_and_other_quantities_go_on() {
-        for threads in [1, 2, 7] {
-            let ([spared, failed], warnings) = run(threads, [9000, 9000], None);
-            assert_eq!(failed.error.unwrap().message(), "error on 5000");
-            assert_eq!((spared.steps, spared.error.is_none()), (8999 * 4500, true));
-            assert_eq!(warnings, ["warning on 700"]);
-        }
-    }
-
-    #[test]
-    fn a_deadline_ends_an_endless_path_and_no_later_one_counts() {
-        for threads in [1, 3] {
-            let ([cut, _], _) = run(threads, [u64::MAX, 1], Some(Instant::now() + Duration::from_millis(100)));
-            assert!(cut.is_active() && cut.rule.samples() <= 200_000);
-        }
-    }
-}
+mod tests;

@@ -140,6 +140,10 @@ impl Rule {
         self.tally.count()
     }
 
+    pub fn most_samples(&self) -> u64 {
+        self.precision.last_sample()
+    }
+
     pub fn estimate(&self) -> Option<f64> {
         self.tally.mean()
     }
