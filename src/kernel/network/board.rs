@@ -130,6 +130,15 @@ impl Board {
             return ControlFlow::Continue(());
         }
         let members = &plan.members[lane];
+        // The common case: one module, and one enabled command.
+        if let [member] = members
+            && let [piece] = self.pieces(member.port.index())
+        {
+            let allowed = Interval { last: self.deadlines[member.module.index()], ..Interval::ALWAYS };
+            let window = piece.interval.meet(within).meet(allowed);
+            commands[0] = plan.commands[member.port.index()][piece.place];
+            return if window.is_empty() { ControlFlow::Continue(()) } else { visit(&commands[..1], &[window]) };
+        }
         let last = members.iter().fold(within.last, |last, member| last.min(self.deadlines[member.module.index()]));
         self.extend(plan, members, 0, &[Interval { last, ..within }], &mut commands[..members.len()], &mut visit)
     }

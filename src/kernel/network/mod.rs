@@ -14,6 +14,8 @@ mod picks;
 mod plan;
 mod refresh;
 mod run;
+#[cfg(test)]
+mod tests;
 
 use super::race::require_closed;
 use super::{Setup, Stepper, TimeGrid};

@@ -1,0 +1,44 @@
+mod closed_forms;
+mod random;
+
+use super::Network;
+use crate::error::Result;
+use crate::kernel::{Adversary, Limit, Setup, Stepper, Stop, TimeGrid, Watch};
+use crate::model::{Initial, Model, RewardId};
+use crate::source::Source;
+use crate::syntax::{Instance, ModelFile};
+
+/// A `pta` with some atoms and all its rewards watched.
+struct Fixture {
+    model: Model,
+    watch: Watch,
+}
+
+impl Fixture {
+    fn new(modules: &str, atoms: &[&str]) -> Self {
+        let file = ModelFile::parse(Source::new("test.prism", format!("pta\n{modules}"))).unwrap();
+        let instance = Instance::new(&file, &[], &[]).unwrap();
+        let atoms = atoms.iter().map(|&atom| instance.condition(&Source::new("atom", atom)).unwrap()).collect();
+        let model = instance.model().clone();
+        Self { watch: Watch { atoms, rewards: (0..model.rewards.len() as u32).map(RewardId).collect() }, model }
+    }
+
+    fn setup(&self, adversary: Adversary, grid: TimeGrid) -> Setup<'_> {
+        let Initial::State(initial) = &self.model.initial else { panic!("a fixture has one initial state") };
+        Setup { model: &self.model, initial, watch: &self.watch, adversary, grid, interpret: false }
+    }
+
+    fn network(&self, adversary: Adversary, grid: TimeGrid) -> Result<Network<'_>> {
+        Network::new(&self.setup(adversary, grid))
+    }
+}
+
+/// Advances, whatever the atoms do.
+fn run_to(stepper: &mut dyn Stepper, limit: Limit) -> Result<Stop> {
+    loop {
+        match stepper.advance(limit)? {
+            Stop::Changed => {}
+            stop => return Ok(stop),
+        }
+    }
+}
