@@ -26,36 +26,6 @@ pub struct Timed<'a> {
     pub now: i64,
 }
 
-/// A transition whose window is not empty.
-#[derive(Clone, Debug)]
-pub struct Racer {
-    pub commands: SmallVec<[CommandId; 4]>,
-    /// From now on, and cut by the invariants of its own modules only.
-    pub window: Window,
-    /// It changes nothing and earns nothing, so it is never picked.
-    pub idle: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Race {
-    pub racers: Vec<Racer>,
-    /// The last moment that every invariant allows, or [`NEVER`].
-    pub deadline: i64,
-}
-
-impl Race {
-    /// Whether a transition that is not idle can fire by the deadline.
-    pub fn can_move(&self) -> bool {
-        self.racers.iter().any(|racer| !racer.idle && racer.window.intervals()[0].first <= self.deadline)
-    }
-
-    /// Whether time must stop where nothing can fire, not even an idle transition.
-    pub fn is_timelock(&self) -> bool {
-        let rests = |racer: &Racer| racer.window.holds_until(self.deadline).is_some();
-        self.deadline != NEVER && !self.can_move() && !self.racers.iter().any(rests)
-    }
-}
-
 impl<'a> Timed<'a> {
     /// A state whose clock slots are counted from now, so that moments are delays.
     pub fn new(model: &'a Model, state: &'a [i64], grid: TimeGrid) -> Self {
@@ -160,17 +130,6 @@ impl<'a> Timed<'a> {
         }
     }
 
-    /// Makes `next` the state after these branches fire at `moment`, with its clock slots counted from then.
-    pub fn successor(self, moment: i64, branches: &[&Branch], next: &mut Vec<i64>) -> Result<()> {
-        next.clear();
-        next.extend_from_slice(self.state);
-        for assignment in branches.iter().flat_map(|branch| &branch.assignments) {
-            next[assignment.variable.index()] = Self { now: moment, ..self }.assigned(assignment)?;
-        }
-        count_from(self.model, moment, next);
-        Ok(())
-    }
-
     /// Whether a transition changes nothing and earns none of `rewards`. Setting a clock counts as a change, and so
     /// does a fault, which is then reported if the transition fires.
     pub fn is_idle<'r>(self, commands: &[CommandId], mut rewards: impl Iterator<Item = &'r RewardItem>) -> bool {
@@ -188,17 +147,18 @@ impl<'a> Timed<'a> {
             && rewards.all(|item| self.untimed().reward_item(item).is_ok_and(|reward| reward == 0.0))
     }
 
-    pub fn race(self) -> Result<Race> {
+    /// Visits each transition, idle ones too, that has a window from now on within the invariants of its own modules.
+    /// Returns the last moment that every invariant allows, or [`NEVER`].
+    pub fn race(self, mut visit: impl FnMut(SyncId, &[CommandId], Window)) -> Result<i64> {
         let modules = (0..self.model.modules.len() as u32).map(ModuleId);
         let deadlines: Vec<i64> = modules.map(|m| Ok(self.deadline(m)?.unwrap_or(self.now))).collect::<Result<_>>()?;
-        let mut racers = Vec::new();
         for sync in self.model.sync_ids() {
-            self.add_racers(sync, &deadlines, &mut racers)?;
+            self.racers(sync, &deadlines, |commands, window| visit(sync, commands, window))?;
         }
-        Ok(Race { racers, deadline: deadlines.into_iter().min().unwrap_or(NEVER) })
+        Ok(deadlines.into_iter().min().unwrap_or(NEVER))
     }
 
-    fn add_racers(self, sync: SyncId, deadlines: &[i64], racers: &mut Vec<Racer>) -> Result<()> {
+    fn racers(self, sync: SyncId, deadlines: &[i64], mut visit: impl FnMut(&[CommandId], Window)) -> Result<()> {
         let sync = &self.model[sync];
         let mut ports = Vec::new();
         for port in sync.ports.iter().map(|&port| &self.model[port]) {
@@ -218,9 +178,7 @@ impl<'a> Timed<'a> {
             let window = chosen.iter().fold(Interval::ALWAYS.into(), overlap);
             if !window.is_empty() {
                 let commands: SmallVec<[CommandId; 4]> = chosen.iter().map(|(command, _)| *command).collect();
-                let items = self.model.rewards.iter().flat_map(|rewards| &rewards.transitions);
-                let idle = self.is_idle(&commands, items.filter(|item| item.0 == sync.action).map(|item| &item.1));
-                racers.push(Racer { commands, window, idle });
+                visit(&commands, window);
             }
             Ok(ControlFlow::Continue(()))
         });
@@ -248,8 +206,11 @@ pub fn count_from(model: &Model, moment: i64, state: &mut [i64]) {
 
 /// The label `"deadlock"` in a state counted from now: no transition is enabled now or after any allowed delay.
 pub fn is_deadlock(model: &Model, state: &[i64], grid: TimeGrid) -> Result<bool> {
-    let race = Timed::new(model, state, grid).race()?;
-    Ok(race.racers.iter().all(|racer| racer.window.intervals()[0].first > race.deadline))
+    let mut opening = None::<i64>;
+    let deadline = Timed::new(model, state, grid).race(|_, _, window| {
+        opening = Some(opening.unwrap_or(NEVER).min(window.intervals()[0].first));
+    })?;
+    Ok(opening.is_none_or(|opening| opening > deadline))
 }
 
 const USE_DENSE: &str = "simulate with `--time dense`";

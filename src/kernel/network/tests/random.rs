@@ -1,11 +1,11 @@
 //! Random networks hold native code to the interpreter, and both to a simulator that keeps nothing between steps.
 
 use super::{Fixture, Network, run_to};
-use crate::kernel::race::{Racer, Timed, count_from};
+use crate::kernel::race::{Timed, count_from};
 use crate::kernel::reference::Interpreter;
-use crate::kernel::window::{Interval, NEVER, pick};
+use crate::kernel::window::{Interval, NEVER, Window, pick};
 use crate::kernel::{Adversary, Limit, Setup, Stepper, Stop, Stream, TimeGrid, Watch};
-use crate::model::RewardId;
+use crate::model::{CommandId, RewardId};
 
 const MODULES: u64 = 3;
 const ATOMS: [&str; 3] =
@@ -150,20 +150,35 @@ fn atoms_and_state_rewards_follow_the_state() {
     }
 }
 
+struct Racer {
+    commands: Vec<CommandId>,
+    window: Window,
+    idle: bool,
+}
+
 /// One step as the semantics words it. Gives the delay, or `Err(true)` for an error and `Err(false)` for an end.
 fn naive_step(setup: Setup, state: &mut Vec<i64>, stream: &mut Stream) -> Result<i64, bool> {
     let timed = Timed::new(setup.model, state, setup.grid);
-    let race = timed.race().map_err(|_| true)?;
-    for last in [NEVER, race.deadline] {
+    let mut racers = Vec::new();
+    let deadline = timed.race(|sync, commands, window| {
+        let items = setup.model.rewards[0].transitions.iter().filter(|item| item.0 == setup.model[sync].action);
+        racers.push(Racer {
+            commands: commands.to_vec(),
+            window,
+            idle: timed.is_idle(commands, items.map(|item| &item.1)),
+        });
+    });
+    let deadline = deadline.map_err(|_| true)?;
+    for last in [NEVER, deadline] {
         let mut picks: Vec<(i64, &Racer)> = Vec::new();
-        for racer in race.racers.iter().filter(|racer| !racer.idle) {
+        for racer in racers.iter().filter(|racer| !racer.idle) {
             let window = racer.window.meet([Interval { first: 0, last }]);
             if !window.is_empty() {
                 picks.push((pick(window.intervals(), setup.adversary, setup.grid, stream), racer));
             }
         }
         let delay = picks.iter().map(|&(moment, _)| moment).min().unwrap_or(NEVER);
-        if delay == NEVER || delay > race.deadline {
+        if delay == NEVER || delay > deadline {
             continue;
         }
         picks.retain(|&(moment, _)| moment == delay);
@@ -180,7 +195,7 @@ fn naive_step(setup: Setup, state: &mut Vec<i64>, stream: &mut Stream) -> Result
         *state = next;
         return Ok(delay);
     }
-    Err(race.deadline != NEVER && race.racers.iter().all(|racer| racer.window.holds_until(race.deadline).is_none()))
+    Err(deadline != NEVER && racers.iter().all(|racer| racer.window.holds_until(deadline).is_none()))
 }
 
 #[test]
