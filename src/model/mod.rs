@@ -14,7 +14,7 @@ pub use eval::{Fault, integer_power, logarithm};
 pub use expr::{ClockConstraint, Comparison, Expr, Node, Op};
 pub use initial::Solutions;
 pub use number::{Real, Type, Value};
-pub use range::{Enclosure, Ranges};
+pub use range::Ranges;
 
 use crate::source::Span;
 

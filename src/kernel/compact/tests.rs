@@ -11,8 +11,9 @@ use crate::kernel::{Adversary, Limit, Setup, Stepper, Stop, Stream, TimeGrid, Wa
 use crate::model::{Model, ModelType, RewardId};
 use crate::testing::{self, Faults, RandomModel};
 
-/// The weight of going to each state with each transition reward, the latter in thousandths.
-type Law = BTreeMap<(Vec<i64>, i64), f64>;
+/// The next state, and the transition reward in thousandths.
+type Outcome = (Vec<i64>, i64);
+type Law = BTreeMap<Outcome, f64>;
 
 fn law(model: &Model, state: &[i64]) -> Result<Law> {
     let (here, mut law) = (Interpreter::new(model, state), Law::new());
@@ -44,8 +45,8 @@ fn on_random_models(faults: Faults, test: impl Fn(&str, Setup, &mut dyn Stepper)
     }
 }
 
-/// Takes one step. Gives its outcome, as a key of [`Law`], and its duration; or `None` if the path is stuck.
-fn step(model: &Model, stepper: &mut dyn Stepper) -> Result<Option<((Vec<i64>, i64), f64)>> {
+/// Takes one step. Gives its outcome and its duration; or `None` if the path is stuck.
+fn step(model: &Model, stepper: &mut dyn Stepper) -> Result<Option<(Outcome, f64)>> {
     let (mut state, time, earned, atoms) = (Vec::new(), stepper.time(), stepper.earned(0), stepper.atoms().to_vec());
     stepper.state(&mut state);
     let rate = Interpreter::new(model, &state).state_reward(RewardId(0))?;

@@ -12,20 +12,23 @@ pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Rang
         Measure::Time => (1.0, 1.0),
         Measure::Reward(id) => sum(model, &model[id].states),
     };
+    let (least, most) = per_transition(model, *measure);
+    // However long the path is, its sum keeps the sign that all of its terms have.
+    let signed = (
+        if rate.0.min(least) >= 0.0 { 0.0 } else { f64::NEG_INFINITY },
+        if rate.1.max(most) <= 0.0 { 0.0 } else { f64::INFINITY },
+    );
     let (low, high) = match over {
         Accumulation::Instant(_) => rate,
-        Accumulation::Cumulative(time) => {
-            let (least, most) = per_transition(model, *measure);
-            // In a timed model any number of transitions may fit before the end.
-            if timeline != Timeline::Steps && (least, most) != (0.0, 0.0) {
-                return None;
-            }
+        // In a timed model any number of transitions may fit before the end.
+        Accumulation::Cumulative(time) if timeline == Timeline::Steps || (least, most) == (0.0, 0.0) => {
             let length = timeline.place(time.value) / timeline.per_unit();
             (length * (rate.0 + least), length * (rate.1 + most))
         }
-        _ => return None,
+        Accumulation::Until(_) => (signed.0, f64::INFINITY),
+        _ => signed,
     };
-    (low.is_finite() && high.is_finite()).then_some((low, high))
+    (low.is_finite() || high.is_finite()).then_some((low.max(f64::NEG_INFINITY), high.min(f64::INFINITY)))
 }
 
 /// Includes zero, which is what a path earns once it has no transition.
