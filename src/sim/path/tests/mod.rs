@@ -104,9 +104,10 @@ fn ranges_are_given_only_where_they_exist() {
     let properties = ["P=? [ F n=1 ]", "R=? [ I=1 ]", "R=? [ C<=2 ]", r#"R{"b"}=? [ C<=2 ]"#, "R=? [ F n=1 ]"];
     let ranges =
         |model: &str| with_experiment(model, &properties, OPTIONS, |e| Ok([0, 1, 2, 3, 4].map(|i| e.range(i))));
-    let mut expected = [Some((0.0, 1.0)), Some((0.0, 3.0)), Some((0.0, 26.0)), Some((-4.0, 0.0)), None];
+    let not_negative = Some((0.0, f64::INFINITY));
+    let mut expected = [Some((0.0, 1.0)), Some((0.0, 3.0)), Some((0.0, 26.0)), Some((-4.0, 0.0)), not_negative];
     assert_eq!(ranges(LADDER).unwrap(), expected);
-    expected[2] = None;
+    expected[2] = not_negative;
     assert_eq!(ranges(&LADDER.replace("dtmc", "ctmc")).unwrap(), expected);
 }
 
