@@ -93,8 +93,11 @@ fn state_of(stepper: &dyn Stepper) -> Vec<i64> {
     state
 }
 
-/// The time and state after each step, and how the path ends. With a `stride` it also stops at horizons.
-fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Vec<(f64, Vec<i64>)>, Result<Stop, String>) {
+/// The time and state after each step.
+type Trace = Vec<(f64, Vec<i64>)>;
+
+/// A path's trace, and how it ends. With a `stride` it also stops at horizons.
+fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Trace, Result<Stop, String>) {
     let mut trace = Vec::new();
     let mut stop = stepper.restart(Stream::of_path(3, path)).map(|()| Stop::Steps);
     while matches!(stop, Ok(Stop::Steps | Stop::Horizon)) && trace.len() < 40 {
