@@ -27,6 +27,7 @@
 mod api;
 mod check;
 mod error;
+mod exact;
 mod kernel;
 mod logic;
 mod model;

@@ -1,0 +1,7 @@
+//! The exact engine: state spaces, graph analysis, and solvers whose results are true bounds.
+
+mod process;
+mod resources;
+
+pub use process::{Process, StateSet, Values};
+pub use resources::{Resources, Stage};
