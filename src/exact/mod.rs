@@ -1,5 +1,6 @@
 //! The exact engine: state spaces, graph analysis, and solvers whose results are true bounds.
 
+mod bounded;
 mod process;
 mod resources;
 

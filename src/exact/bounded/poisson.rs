@@ -1,0 +1,80 @@
+//! The Poisson distribution, out to where its terms leave the range of a double.
+
+use super::TINY;
+use crate::error::{Error, ErrorKind, Result};
+
+/// The terms that are left out weigh less than [`TINY`] together.
+pub struct Poisson {
+    first: usize,
+    weights: Vec<f64>,
+    /// The chance of more than `first + i` events.
+    tails: Vec<f64>,
+}
+
+impl Poisson {
+    pub fn new(mean: f64) -> Result<Self> {
+        const GREATEST_MEAN: f64 = 1e10;
+        const NEGLIGIBLE: f64 = TINY * 1e-10;
+        if mean > GREATEST_MEAN {
+            let what = format!("uniformisation would take {mean:.1e} steps");
+            return Err(Error::new(ErrorKind::Limit, what).help("lower the time bound, or simulate with --engine sim"));
+        }
+        // Outwards from the mode, each term is a simple multiple of its neighbour.
+        let mode = mean as usize;
+        let (mut weights, mut first, mut weight) = (vec![1.0], mode, 1.0);
+        while first > 0 && weight > NEGLIGIBLE {
+            weight *= first as f64 / mean;
+            weights.push(weight);
+            first -= 1;
+        }
+        weights.reverse();
+        weight = 1.0;
+        while weight > NEGLIGIBLE {
+            weight *= mean / (first + weights.len()) as f64;
+            weights.push(weight);
+        }
+        let total: f64 = weights.iter().sum();
+        weights.iter_mut().for_each(|weight| *weight /= total);
+        let mut tails = vec![0.0; weights.len()];
+        for i in (1..weights.len()).rev() {
+            tails[i - 1] = tails[i] + weights[i];
+        }
+        Ok(Self { first, weights, tails })
+    }
+
+    /// The greatest count that has a weight.
+    pub fn last(&self) -> usize {
+        self.first + self.weights.len() - 1
+    }
+
+    /// The chance of exactly `count` events.
+    pub fn weight(&self, count: usize) -> f64 {
+        count.checked_sub(self.first).and_then(|i| self.weights.get(i)).map_or(0.0, |&weight| weight)
+    }
+
+    /// The chance of more than `count` events, which keeps its relative precision when it is tiny.
+    pub fn tail(&self, count: usize) -> f64 {
+        count.checked_sub(self.first).map_or(1.0, |i| self.tails.get(i).map_or(0.0, |&tail| tail))
+    }
+
+    /// A bound on the relative error of each weight and tail.
+    pub fn rounding(&self) -> f64 {
+        3.0 * self.weights.len() as f64 * f64::EPSILON
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{self, Discrete, DiscreteCDF};
+
+    use super::*;
+
+    #[test]
+    fn weights_and_tails_match_the_gamma_function() {
+        for (mean, count) in [(0.001, 0), (0.001, 20), (3.5, 2), (400.0, 150), (400.0, 400), (1e4, 11_000)] {
+            let (ours, theirs) = (Poisson::new(mean).unwrap(), distribution::Poisson::new(mean).unwrap());
+            assert!((ours.weight(count) / theirs.pmf(count as u64) - 1.0).abs() < 1e-9, "{mean} {count}");
+            assert!((ours.tail(count) / theirs.sf(count as u64) - 1.0).abs() < 1e-9, "{mean} {count}");
+        }
+    }
+}

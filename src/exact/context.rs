@@ -1,0 +1,35 @@
+//! What one operator of a formula is solved on.
+
+use super::solve::Task;
+use super::space::Space;
+use super::{Process, Resources, StateSet};
+use crate::error::Result;
+use crate::logic::{Optimum, StateFormula};
+use crate::model::Model;
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub model: &'a Model,
+    pub space: &'a Space,
+    /// Of the value that is returned, so after any negation. It is ignored on a chain.
+    pub optimum: Optimum,
+    /// Relative.
+    pub precision: f64,
+    /// Only these states need the precision. All get true bounds.
+    pub relevant: Option<&'a [u32]>,
+    pub resources: &'a Resources<'a>,
+    /// Decides a formula, which may have operators of its own, in every state.
+    pub decide: &'a dyn Fn(&StateFormula) -> Result<StateSet>,
+}
+
+impl<'a> Context<'a> {
+    pub fn satisfying(&self, formula: &StateFormula) -> Result<StateSet> {
+        (self.decide)(formula)
+    }
+
+    /// The same demands, for an unbounded problem on a process whose weights are probabilities.
+    pub fn task(&self, process: &'a Process) -> Task<'a> {
+        let Self { optimum, precision, relevant, resources, .. } = *self;
+        Task { process, optimum, precision, relevant, resources }
+    }
+}
