@@ -3,6 +3,8 @@
 mod bounded;
 mod process;
 mod resources;
+mod space;
 
 pub use process::{Process, StateSet, Values};
 pub use resources::{Resources, Stage};
+pub use space::{Request, Resolution, Space};

@@ -3,6 +3,7 @@
 mod compact;
 mod native;
 mod network;
+pub mod packing;
 mod plain;
 pub mod race;
 pub mod reference;

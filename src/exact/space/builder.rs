@@ -1,0 +1,150 @@
+//! A space under construction: states are numbered as they are found, and their choices written in that order.
+
+use super::store::Store;
+use super::{Request, Space};
+use crate::error::{Error, ErrorKind, Result};
+use crate::exact::{Process, Resources, Stage};
+use crate::kernel::packing::Packing;
+
+/// What is held for each state besides its words: up to 48 bytes of index while that doubles, and afterwards
+/// the sets, numberings and value vectors of a solver.
+const STATE_BYTES: usize = 80;
+/// A choice's start and its reward, here and in the one copy of the process that a solver makes.
+const CHOICE_BYTES: usize = 24;
+/// A target and a weight, likewise twice, and an edge of the reversed graph.
+const ENTRY_BYTES: usize = 28;
+
+/// Entries written between two looks at the clock.
+const REPORT_EVERY: usize = 1 << 14;
+/// Up to this many entries, a choice is searched for repeats directly.
+const SHORT_CHOICE: usize = 8;
+
+pub struct Builder<'a> {
+    pub store: Store,
+    pub process: Process,
+    /// The states without a transition.
+    pub deadlocks: Vec<u32>,
+    pub warnings: Vec<String>,
+    /// For each requested reward structure and each choice.
+    rewards: Vec<Vec<f64>>,
+    resources: &'a Resources<'a>,
+    /// For each state, the last entry of a long choice that led to it.
+    last_entry: Vec<u32>,
+    next_report: usize,
+    packed: Vec<u64>,
+}
+
+impl<'a> Builder<'a> {
+    /// The first slots of the packing are the model's variables. Any others are the caller's own.
+    pub fn new(packing: Packing, request: &Request, resources: &'a Resources<'a>) -> Self {
+        Self {
+            store: Store::new(packing),
+            process: Process::default(),
+            deadlocks: Vec::new(),
+            warnings: Vec::new(),
+            rewards: vec![Vec::new(); request.rewards.len()],
+            resources,
+            last_entry: Vec::new(),
+            next_report: 0,
+            packed: Vec::new(),
+        }
+    }
+
+    /// The number of a state, which joins the queue if it is new.
+    pub fn insert(&mut self, state: &[i64]) -> Result<u32> {
+        self.afford(1, 0)?;
+        self.store.packing().pack(state, &mut self.packed);
+        Ok(self.store.insert(&self.packed))
+    }
+
+    /// The state whose choices are to be written next, unless the space is complete.
+    pub fn pending(&self) -> Option<usize> {
+        Some(self.process.state_count()).filter(|&state| state < self.store.len())
+    }
+
+    /// Refuses unless there is room for `more` entries, each in a choice of its own and to a new state, and for
+    /// `scratch` bytes that the caller holds. The room that a solver will need is counted in.
+    pub fn afford(&self, more: usize, scratch: usize) -> Result<()> {
+        let counts = [self.store.len(), self.process.choice_count(), self.process.targets.len()];
+        let [states, choices, entries] = counts.map(|count| count.saturating_add(more));
+        let parts = [
+            states.saturating_mul(STATE_BYTES + 8 * self.store.packing().words()),
+            choices.saturating_mul(CHOICE_BYTES + 8 * self.rewards.len()),
+            entries.saturating_mul(ENTRY_BYTES),
+        ];
+        self.resources.afford(parts.into_iter().fold(scratch, usize::saturating_add), self.store.len())?;
+        if states >= Store::MOST_STATES || entries >= u32::MAX as usize {
+            let what = format!("the state space is too large to number, at {} states", self.store.len());
+            return Err(Error::new(ErrorKind::Limit, what).help("simulate with --engine sim"));
+        }
+        Ok(())
+    }
+
+    /// Adds a choice to the pending state, merging entries with one target. It has one reward for each requested
+    /// structure. Its room must have been afforded, as [`Self::insert`] does for one entry.
+    #[inline]
+    pub fn push_choice(&mut self, entries: impl ExactSizeIterator<Item = (u32, f64)>, rewards: &[f64]) {
+        let Process { targets, weights, entry_starts, .. } = &mut self.process;
+        let (start, is_short) = (targets.len(), entries.len() <= SHORT_CHOICE);
+        if !is_short {
+            self.last_entry.resize(self.store.len(), u32::MAX);
+        }
+        for (target, weight) in entries {
+            let earlier = if is_short {
+                targets[start..].iter().position(|&other| other == target).map(|place| start + place)
+            } else {
+                let last = &mut self.last_entry[target as usize];
+                let earlier = Some(*last as usize).filter(|entry| (start..targets.len()).contains(entry));
+                *last = earlier.unwrap_or(targets.len()) as u32;
+                earlier
+            };
+            match earlier {
+                Some(entry) => weights[entry] += weight,
+                None => {
+                    targets.push(target);
+                    weights.push(weight);
+                }
+            }
+        }
+        entry_starts.push(targets.len() as u32);
+        self.rewards.iter_mut().zip(rewards).for_each(|(all, &reward)| all.push(reward));
+    }
+
+    /// Ends the pending state. Now and then it reports progress, and sees whether to stop.
+    #[inline]
+    pub fn end_state(&mut self) -> Result<()> {
+        self.process.end_state();
+        if self.process.targets.len() >= self.next_report {
+            self.next_report = self.process.targets.len() + REPORT_EVERY;
+            (self.resources.progress)(Stage::Building { states: self.store.len() as u64 });
+            self.resources.keep_going()?;
+        }
+        Ok(())
+    }
+
+    /// Records a state without transitions. `shown` words the first of them for the warning.
+    pub fn note_deadlock(&mut self, state: usize, shown: impl FnOnce() -> String) {
+        if self.deadlocks.is_empty() {
+            let shown = shown();
+            self.warnings.push(format!("deadlock: state {shown} has no transition, so a path stays there for ever"));
+        }
+        self.deadlocks.push(state as u32);
+    }
+
+    pub fn finish(mut self, request: &Request, initial: Vec<u32>) -> Space {
+        self.store.seal();
+        Space {
+            process: self.process,
+            initial,
+            warnings: self.warnings,
+            tick: 1.0,
+            model: request.model.clone(),
+            store: self.store,
+            deadlocks: self.deadlocks,
+            auxiliary: Vec::new(),
+            absorbing: request.absorbing.cloned(),
+            has_exact_rows: request.exact_weights,
+            transition_rewards: request.rewards.iter().copied().zip(self.rewards).collect(),
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The weights of a chain as fractions, for settling ties that doubles cannot.
+
+use std::ops::ControlFlow::Continue;
+
+use hashbrown::HashMap;
+use num_rational::BigRational;
+use num_traits::{One, Signed, Zero};
+
+use super::Space;
+use crate::kernel::reference::Interpreter;
+use crate::model::{Expr, Model, ModelType, Node, Op, Type};
+
+/// A larger power would make numbers too long to solve with.
+const LARGEST_EXPONENT: u32 = 1024;
+
+impl Space {
+    /// The entries of a state of a chain without clocks, recomputed in fractions. `None` if a weight is not known
+    /// to be a fraction, or if rounding decided whether it is zero.
+    pub fn exact_row(&self, model: &Model, state: usize) -> Option<Vec<(u32, BigRational)>> {
+        if !self.has_exact_rows || model.kind == ModelType::Pta || !self.process.is_chain() {
+            return None;
+        }
+        let (mut slots, mut next, mut packed) = (Vec::new(), Vec::new(), Vec::new());
+        self.state(state, &mut slots);
+        let is_absorbing = self.absorbing.as_ref().is_some_and(|condition| condition.eval_bool(&slots) == Ok(true));
+        if is_absorbing || self.deadlocks.binary_search(&(state as u32)).is_ok() {
+            return Some(vec![(state as u32, BigRational::one())]);
+        }
+        let targets = self.process.successors(state);
+        let places: HashMap<&[u64], usize> = targets.iter().map(|&t| self.store.packed(t as usize)).zip(0..).collect();
+        let mut row: Vec<_> = targets.iter().map(|&target| (target, BigRational::zero())).collect();
+        let here = Interpreter::new(model, &slots);
+        let (mut transitions, mut is_exact) = (0u64, true);
+        let listed = here.transitions(|_, commands| {
+            transitions += 1;
+            for &command in commands {
+                for (rounded, branch) in here.weights(command)?.into_iter().zip(&model[command].branches) {
+                    let agrees = |weight: BigRational| !weight.is_negative() && weight.is_zero() == (rounded == 0.0);
+                    is_exact &= fraction(&branch.weight, &slots).is_some_and(agrees);
+                }
+            }
+            here.outcomes(commands, |_, branches| {
+                here.successor(branches, &mut next)?;
+                self.store.packing().pack(&next, &mut packed);
+                let weight: Option<BigRational> = branches.iter().map(|b| fraction(&b.weight, &slots)).product();
+                row[places[&packed[..]]].1 += weight.unwrap_or_default();
+                Ok(Continue(()))
+            })
+        });
+        if model.kind != ModelType::Ctmc {
+            let transitions = BigRational::from_integer(transitions.into());
+            row.iter_mut().for_each(|(_, weight)| *weight /= &transitions);
+        }
+        (listed.is_ok() && is_exact).then_some(row)
+    }
+}
+
+/// The value of a number, with decimals read as the fractions that were meant.
+fn fraction(expr: &Expr, state: &[i64]) -> Option<BigRational> {
+    if expr.ty() == Type::Int {
+        return Some(BigRational::from_integer(expr.eval_int(state).ok()?.into()));
+    }
+    let (op, operands) = match expr.node() {
+        Node::Real(real) => return real.exact.map(|x| BigRational::new((*x.numer()).into(), (*x.denom()).into())),
+        Node::Op(op, operands) => (*op, operands),
+        _ => return None,
+    };
+    let mut values = operands.iter().map(|operand| fraction(operand, state));
+    match op {
+        Op::Ite => fraction(&operands[if operands[0].eval_bool(state).ok()? { 1 } else { 2 }], state),
+        Op::ToReal => values.next()?,
+        Op::Neg => Some(-values.next()??),
+        Op::Add => values.sum(),
+        Op::Mul => values.product(),
+        Op::Min => values.collect::<Option<Vec<_>>>()?.into_iter().min(),
+        Op::Max => values.collect::<Option<Vec<_>>>()?.into_iter().max(),
+        Op::Div => Some(values.next()?? / values.next()?.filter(|divisor| !divisor.is_zero())?),
+        Op::Pow => {
+            let (base, exponent) = (values.next()??, values.next()?.filter(BigRational::is_integer)?);
+            let exponent = i32::try_from(exponent.to_integer()).ok()?;
+            (exponent.unsigned_abs() <= LARGEST_EXPONENT && (exponent >= 0 || !base.is_zero()))
+                .then(|| base.pow(exponent))
+        }
+        _ => None,
+    }
+}
