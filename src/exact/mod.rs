@@ -1,8 +1,10 @@
 //! The exact engine: state spaces, graph analysis, and solvers whose results are true bounds.
 
 mod bounded;
+mod graph;
 mod process;
 mod resources;
+mod solve;
 mod space;
 
 pub use process::{Process, StateSet, Values};
