@@ -1,6 +1,7 @@
 //! A model made ready to run: the reference interpreter, and native code that is held to it.
 
 mod compact;
+mod guards;
 mod native;
 mod network;
 pub mod packing;
@@ -9,6 +10,8 @@ pub mod race;
 pub mod reference;
 mod stepper;
 mod stream;
+pub mod successors;
+pub mod survey;
 pub mod window;
 
 pub use stepper::{Adversary, Limit, Stepper, Stop, TimeGrid, Watch};

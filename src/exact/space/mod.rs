@@ -3,13 +3,15 @@
 mod builder;
 mod fractions;
 mod store;
+#[cfg(test)]
+mod tests;
 mod untimed;
 
 use self::store::Store;
 use super::{Process, Resources, StateSet};
 use crate::error::{Error, Result};
 use crate::kernel::Adversary;
-use crate::kernel::reference::Interpreter;
+use crate::kernel::survey::Survey;
 use crate::model::{Expr, Model, ModelType, Real, RewardId};
 use crate::source::Span;
 
@@ -71,7 +73,7 @@ impl Space {
 
     /// Where a condition without clocks or operators holds. `span` is blamed if it has no value in some state.
     pub fn satisfying(&self, condition: &Expr, span: &Span) -> Result<StateSet> {
-        self.read(|here| here.located(condition.eval_bool(here.state), span))
+        self.survey().condition(condition, span)
     }
 
     /// The states found to have no transition. Those that the request made absorbing were not examined.
@@ -88,7 +90,7 @@ impl Space {
 
     /// For each state, the reward of a step, or of a unit of model time.
     pub fn state_rewards(&self, rewards: RewardId) -> Result<Vec<f64>> {
-        self.read(|here| here.state_reward(rewards))
+        self.survey().state_reward(rewards)
     }
 
     /// For each choice, the expected reward of taking it once. The structure must have been in the request.
@@ -97,12 +99,7 @@ impl Space {
         &found.expect("the request names every reward structure that is read").1
     }
 
-    fn read<T>(&self, value: impl Fn(Interpreter) -> Result<T>) -> Result<Vec<T>> {
-        let mut slots = Vec::new();
-        let at = |state| {
-            self.state(state, &mut slots);
-            value(Interpreter::new(&self.model, &slots))
-        };
-        (0..self.store.len()).map(at).collect()
+    fn survey(&self) -> Survey<'_> {
+        Survey { model: &self.model, packing: self.store.packing(), states: self.store.all() }
     }
 }

@@ -1,58 +1,66 @@
 //! Explores a model without clocks, breadth first.
 
-use std::ops::ControlFlow::Continue;
-
 use super::builder::Builder;
 use super::{Request, Resolution, Space};
 use crate::error::Result;
 use crate::exact::Resources;
 use crate::kernel::packing::Packing;
-use crate::kernel::reference::Interpreter;
+use crate::kernel::successors::{Expansion, Listing, Rows, Successors};
 use crate::model::ModelType;
 
+/// States are expanded until they have this many entries, whose targets are then looked up together.
+const BATCH: usize = 256;
+
 pub fn build(request: &Request, resources: &Resources) -> Result<Space> {
-    let model = request.model;
-    let mut builder = Builder::new(Packing::of_model(model), request, resources);
+    let Request { model, rewards, absorbing, .. } = *request;
+    let packing = Packing::of_model(model);
+    let mut builder = Builder::new(packing.clone(), request, resources);
     let initial = request.initial.iter().map(|state| builder.insert(state)).collect::<Result<_>>()?;
-    let open = model.kind == ModelType::Mdp && request.resolution == Resolution::Open;
-    let (mut slots, mut next) = (Vec::new(), Vec::new());
-    while let Some(state) = builder.pending() {
-        builder.store.unpack(state, &mut slots);
-        let here = Interpreter::new(model, &slots);
-        let (mut entries, mut earned, mut total) = (Vec::new(), vec![0.0; request.rewards.len()], 0.0);
-        let absorbing = request.absorbing.is_some_and(|condition| condition.eval_bool(&slots) == Ok(true));
-        if !absorbing {
-            let _ = here.transitions(|sync, commands| {
-                let mut sum = 0.0;
-                let _ = here.outcomes(commands, |weight, branches| {
-                    here.successor(branches, &mut next)?;
-                    entries.push((builder.insert(&next)?, weight));
-                    sum += weight;
-                    Ok(Continue(()))
-                })?;
-                let share = if model.kind == ModelType::Ctmc { sum } else { 1.0 };
-                total += share;
-                for (earned, &id) in earned.iter_mut().zip(request.rewards) {
-                    *earned += share * here.transition_reward(id, model[sync].action)?;
+    let keep_choices = model.kind == ModelType::Mdp && request.resolution == Resolution::Open;
+    let mut successors = Successors::new(Listing { model, packing: &packing, rewards, absorbing, keep_choices });
+    let mut rows = Rows::new(packing.words(), rewards.len());
+    // An entry in a batch has a target, a weight and a number, and perhaps the end and rewards of a choice.
+    let entry_bytes = 8 * (packing.words() + rewards.len() + 3);
+    let (mut numbers, mut choice_ends) = (Vec::new(), Vec::new());
+    // The most outcomes that one state may have. It grows when a state needs more, and memory allows.
+    let mut room = BATCH;
+    while let Some(first) = builder.pending() {
+        builder.afford(BATCH + room, (BATCH + room) * entry_bytes)?;
+        for state in first..builder.store.len() {
+            let packed = builder.store.packed(state);
+            match successors.expand(packed, room, &mut rows)? {
+                Expansion::Listed => {}
+                Expansion::Absorbing => rows.push_loop(packed),
+                Expansion::Deadlock => {
+                    rows.push_loop(packed);
+                    let mut slots = Vec::new();
+                    if builder.deadlocks.is_empty() {
+                        packing.unpack(packed, &mut slots);
+                    }
+                    builder.note_deadlock(state, || model.show_state(&slots));
                 }
-                if open {
-                    builder.push_choice(entries.drain(..), &earned);
-                    earned.fill(0.0);
+                Expansion::TooMany => {
+                    room *= 2;
+                    resources.keep_going()?;
+                    break;
                 }
-                Ok(Continue(()))
-            })?;
-        }
-        if total == 0.0 {
-            builder.push_choice([(state as u32, 1.0)].into_iter(), &earned);
-            if !absorbing {
-                builder.note_deadlock(state, || model.show_state(&slots));
             }
-        } else if !open {
-            let scale = if model.kind == ModelType::Ctmc { 1.0 } else { total };
-            earned.iter_mut().for_each(|earned| *earned /= total);
-            builder.push_choice(entries.iter().map(|&(target, weight)| (target, weight / scale)), &earned);
+            choice_ends.push(rows.choice_count());
+            if rows.len() >= BATCH {
+                break;
+            }
         }
-        builder.end_state()?;
+        builder.store.insert_all(rows.targets(), &mut numbers);
+        let mut written = 0;
+        for end in choice_ends.drain(..) {
+            for choice in std::mem::replace(&mut written, end)..end {
+                let (entries, earned) = rows.choice(choice, &numbers);
+                builder.push_choice(entries, earned);
+            }
+            builder.end_state()?;
+        }
+        rows.clear();
+        numbers.clear();
     }
     Ok(builder.finish(request, initial))
 }

@@ -6,10 +6,10 @@ use hashbrown::HashMap;
 use rand_distr::weighted::WeightedAliasIndex;
 
 use super::frame::{Exit, Layout, STREAM};
-use super::guards::Word;
 use super::plan::Plan;
 use super::settle::Aftermath;
 use crate::kernel::Setup;
+use crate::kernel::guards::Word;
 use crate::kernel::native::expr::ExprCompiler;
 use crate::model::{ModelType, Ranges, VarId};
 

@@ -7,7 +7,6 @@ mod choose;
 mod emit;
 mod fire;
 mod frame;
-mod guards;
 mod plan;
 mod settle;
 mod stepper;
@@ -18,9 +17,9 @@ use cranelift_codegen::ir::{Block, InstBuilder, types};
 
 use self::emit::{Emitter, Tables};
 use self::frame::{Exit, Layout};
-use self::guards::Word;
 use self::plan::Plan;
 use super::Setup;
+use super::guards::{self, Word};
 use super::native::jit::{Jit, Unavailable};
 use crate::model::{Expr, RewardItem};
 
@@ -45,7 +44,7 @@ impl<'a> Compact<'a> {
         let Some(plan) = Plan::new(model).filter(|plan| source_size(setup, plan) <= LARGEST_LOOP) else {
             return Ok(None);
         };
-        let words = guards::factorise(model, &plan);
+        let words = guards::factorise(model, &plan.moves.iter().map(|one| &one.guard).collect::<Vec<_>>());
         let layout = Layout {
             words: plan.words(),
             atoms: watch.atoms.len(),

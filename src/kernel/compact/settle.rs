@@ -1,12 +1,12 @@
 //! The end of a step: brings the enabled moves, the reward rates and the atoms up to date.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value, types};
 
 use super::emit::Emitter;
 use super::frame::{ENTERED, Exit, RATED, STEPS};
-use super::guards::{Factor, Refresh};
-use crate::model::{Expr, Op, Ranges, RewardItem, VarId};
+use crate::kernel::guards::{Factor, Refresh};
+use crate::model::{Expr, Ranges, RewardItem, VarId};
 
 /// All that an update leaves to be done.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -141,22 +141,7 @@ impl Emitter<'_, '_> {
         ranges: &Ranges,
         fault: Exit,
     ) -> Option<Value> {
-        let mut terms = Vec::new();
-        for item in items {
-            let term =
-                ranges.simplify(&Expr::op(Op::Ite, vec![item.guard.clone(), item.value.clone(), Expr::real(0.0)]));
-            if term.as_real().is_some_and(|constant| constant.value == 0.0) {
-                continue;
-            }
-            let value = self.with_exprs(ranges, fault, |exprs| exprs.value(&term));
-            if !ranges.enclose(&term).is_finite() {
-                let (size, largest) = (self.b.ins().fabs(value), self.b.ins().f64const(f64::MAX));
-                let finite = self.b.ins().fcmp(FloatCC::LessThanOrEqual, size, largest);
-                self.leave_unless(finite, self.exit(fault));
-            }
-            terms.push(value);
-        }
-        self.running_sums(&terms).pop()
+        self.with_exprs(ranges, fault, |exprs| exprs.reward_sum(items))
     }
 
     /// Fills the current block with the end of a transition that changed nothing.

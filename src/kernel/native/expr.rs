@@ -5,7 +5,7 @@ use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, Value, types
 use cranelift_frontend::FunctionBuilder;
 
 use super::jit::call;
-use crate::model::{Assignment, Comparison, Expr, Node, Op, Ranges, Type, VarId, integer_power, logarithm};
+use crate::model::{Assignment, Comparison, Expr, Node, Op, Ranges, RewardItem, Type, VarId, integer_power, logarithm};
 
 /// Up to this many nodes, evaluating both sides costs less than a branch that may be mispredicted.
 const EAGER_SIZE: u32 = 24;
@@ -58,6 +58,26 @@ impl ExprCompiler<'_, '_> {
             self.fault_if(outside);
         }
         value
+    }
+
+    /// The sum of the items whose guards hold, or `None` if it is always zero. A fault if one is not finite.
+    pub fn reward_sum<'m>(&mut self, items: impl Iterator<Item = &'m RewardItem>) -> Option<Value> {
+        let mut sum = None;
+        for item in items {
+            let term = Expr::op(Op::Ite, vec![item.guard.clone(), item.value.clone(), Expr::real(0.0)]);
+            let term = self.ranges.simplify(&term);
+            if term.as_real().is_some_and(|constant| constant.value == 0.0) {
+                continue;
+            }
+            let value = self.value(&term);
+            if !self.ranges.enclose(&term).is_finite() {
+                let (size, largest) = (self.builder.ins().fabs(value), self.builder.ins().f64const(f64::MAX));
+                let finite = self.builder.ins().fcmp(FloatCC::LessThanOrEqual, size, largest);
+                self.fault_unless(finite);
+            }
+            sum = Some(sum.map_or(value, |sum| self.builder.ins().fadd(sum, value)));
+        }
+        sum
     }
 
     /// Ends the current block with a jump to `yes` or `no`, evaluating no more than it must.

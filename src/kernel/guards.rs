@@ -5,7 +5,6 @@
 
 use hashbrown::HashMap;
 
-use super::plan::Plan;
 use crate::model::{Expr, Model, Ranges, VarId};
 
 const LARGEST_TABLE: i128 = 1024;
@@ -20,7 +19,8 @@ pub enum Factor {
 
 pub struct Word {
     pub factors: Vec<Factor>,
-    used: u64,
+    /// The bits that stand for a guard.
+    pub used: u64,
     readers: HashMap<VarId, u64>,
 }
 
@@ -33,21 +33,22 @@ pub struct Refresh {
     pub factors: Vec<usize>,
 }
 
-pub fn factorise(model: &Model, plan: &Plan) -> Vec<Word> {
+/// Guard `i` has bit `i % 64` of word `i / 64`.
+pub fn factorise(model: &Model, guards: &[&Expr]) -> Vec<Word> {
     let ranges = Ranges::new(model);
     let mut state = vec![0; model.variables.len()];
-    let words = plan.moves.chunks(64).map(|moves| {
-        let mut word = Word { factors: Vec::new(), used: u64::MAX >> (64 - moves.len()), readers: HashMap::new() };
-        for (index, one) in moves.iter().enumerate() {
+    let words = guards.chunks(64).map(|guards| {
+        let mut word = Word { factors: Vec::new(), used: u64::MAX >> (64 - guards.len()), readers: HashMap::new() };
+        for (index, guard) in guards.iter().enumerate() {
             let bit = 1 << index;
-            for variable in one.guard.variables() {
+            for variable in guard.variables() {
                 *word.readers.entry(variable).or_default() |= bit;
             }
-            if ranges.enclose(&one.guard).may_fault {
-                word.add_test(&one.guard, bit);
+            if ranges.enclose(guard).may_fault {
+                word.add_test(guard, bit);
                 continue;
             }
-            for conjunct in one.guard.conjuncts() {
+            for conjunct in guard.conjuncts() {
                 match conjunct.variables()[..] {
                     [variable] if is_small(model, variable) && conjunct.size() <= LARGEST_TABULATED_TEST => {
                         let (low, high) = model[variable].domain.range();

@@ -1,0 +1,229 @@
+//! Lists a state's outcomes from compiled routines.
+//!
+//! A branch is a weight and the bits that it flips. The commands of a transition write different variables, so each
+//! is run once, however many combinations it is part of, and an outcome costs a product and an exclusive or.
+
+use std::ops::Range;
+
+use super::compile::{Bits, Code, Sync};
+use super::{Expansion, Rows};
+
+pub struct Scratch {
+    enabled: Vec<u64>,
+    output: Vec<u64>,
+    /// What the synchronisation in hand earns, as bits.
+    earned: Vec<u64>,
+    /// Its enabled commands' possible branches, each a weight and then the flips.
+    branches: Vec<u64>,
+    /// Each enabled command's part of `branches`, and each port's part of `commands`.
+    commands: Vec<Range<usize>>,
+    ports: Vec<Range<usize>>,
+    /// One command of each port.
+    chosen: Vec<usize>,
+}
+
+impl Scratch {
+    pub fn new(code: &Code) -> Self {
+        Self {
+            enabled: vec![0; code.guards.len()],
+            output: vec![0; code.most_branches * (1 + code.words)],
+            earned: vec![0; code.reward_count],
+            branches: Vec::new(),
+            commands: Vec::new(),
+            ports: Vec::new(),
+            chosen: Vec::new(),
+        }
+    }
+}
+
+impl Code {
+    /// `None` on a fault. Unless all is listed, `rows` is left for the caller to rewind.
+    #[inline]
+    pub fn expand(&self, state: &[u64], room: usize, scratch: &mut Scratch, rows: &mut Rows) -> Option<Expansion> {
+        // Each arm is compiled for its own length of state.
+        match state.len() {
+            1 => self.expand_words(&state[..1], room, scratch, rows),
+            2 => self.expand_words(&state[..2], room, scratch, rows),
+            _ => self.expand_words(state, room, scratch, rows),
+        }
+    }
+
+    #[inline(always)]
+    fn expand_words(&self, state: &[u64], room: usize, scratch: &mut Scratch, rows: &mut Rows) -> Option<Expansion> {
+        if let Some(routine) = self.absorbing
+            && self.library.run(routine, state, &mut [0])?[0] != 0
+        {
+            return Some(Expansion::Absorbing);
+        }
+        for (&(routine, _), word) in self.guards.iter().zip(&mut scratch.enabled) {
+            self.library.run(routine, state, std::slice::from_mut(word))?;
+        }
+        let (first, mut last_port) = (rows.len(), usize::MAX);
+        for (word, &(_, leaders)) in self.guards.iter().enumerate() {
+            for bit in ones(scratch.enabled[word] & leaders) {
+                let (port, _) = self.commands[word * 64 + bit];
+                if std::mem::replace(&mut last_port, port) == port {
+                    continue;
+                }
+                for sync in &self.led[port] {
+                    let is_ready = |bits: &Bits| bits.iter().any(|&(word, mask)| scratch.enabled[word] & mask != 0);
+                    if !sync.ports[1..].iter().all(is_ready) {
+                        continue;
+                    }
+                    self.read_rewards(sync, state, scratch)?;
+                    let fits = match &sync.ports[..] {
+                        [bits] => self.list_alone(bits, state, first + room, scratch, rows)?,
+                        _ => self.list_joint(sync, state, first + room, scratch, rows)?,
+                    };
+                    if !fits {
+                        return Some(Expansion::TooMany);
+                    }
+                }
+            }
+        }
+        rows.end_state(first, self.is_ctmc)
+    }
+
+    #[inline(always)]
+    fn read_rewards(&self, sync: &Sync, state: &[u64], scratch: &mut Scratch) -> Option<()> {
+        match sync.rewards {
+            Some(routine) => drop(self.library.run(routine, state, &mut scratch.earned)?),
+            None if scratch.earned.is_empty() => {}
+            None => scratch.earned.fill(0),
+        }
+        Some(())
+    }
+
+    /// Accounts for this many transitions, whose outcomes are the entries from `start` on.
+    #[inline(always)]
+    fn credit(&self, transitions: f64, start: usize, earned: &[u64], rows: &mut Rows) {
+        let share = if self.is_ctmc { rows.weight_from(start) } else { transitions };
+        rows.credit(share, earned.iter().copied().map(f64::from_bits));
+        if self.keep_choices {
+            rows.end_choice(false);
+        }
+    }
+
+    /// Lists the commands of a port that needs no partner. False if `rows` would grow past `limit`.
+    #[inline(always)]
+    fn list_alone(
+        &self,
+        bits: &Bits,
+        state: &[u64],
+        limit: usize,
+        scratch: &mut Scratch,
+        rows: &mut Rows,
+    ) -> Option<bool> {
+        for &(word, mask) in bits {
+            for bit in ones(scratch.enabled[word] & mask) {
+                let start = rows.len();
+                let branches = self.library.run(self.commands[word * 64 + bit].1, state, &mut scratch.output)?;
+                for branch in possible(branches, state.len()) {
+                    rows.push(
+                        f64::from_bits(branch[0]),
+                        state.iter().zip(&branch[1..]).map(|(old, flips)| old ^ flips),
+                    );
+                }
+                self.credit(1.0, start, &scratch.earned, rows);
+            }
+        }
+        Some(rows.len() <= limit)
+    }
+
+    /// As [`Self::list_alone`], for several ports that are all ready.
+    #[inline(always)]
+    fn list_joint(
+        &self,
+        sync: &Sync,
+        state: &[u64],
+        limit: usize,
+        scratch: &mut Scratch,
+        rows: &mut Rows,
+    ) -> Option<bool> {
+        let Scratch { enabled, output, earned, branches, commands, ports, chosen } = scratch;
+        branches.clear();
+        commands.clear();
+        ports.clear();
+        let (mut outcomes, mut transitions) = (1usize, 1.0);
+        for bits in &sync.ports {
+            let (first_command, mut count) = (commands.len(), 0);
+            for &(word, mask) in bits {
+                for bit in ones(enabled[word] & mask) {
+                    let start = branches.len();
+                    let written = self.library.run(self.commands[word * 64 + bit].1, state, output)?;
+                    for branch in possible(written, state.len()) {
+                        branches.extend_from_slice(branch);
+                        count += 1;
+                    }
+                    commands.push(start..branches.len());
+                }
+            }
+            outcomes = outcomes.saturating_mul(count);
+            transitions *= (commands.len() - first_command) as f64;
+            ports.push(first_command..commands.len());
+        }
+        if outcomes == 0 || outcomes > limit.saturating_sub(rows.len()) {
+            return Some(outcomes == 0);
+        }
+        if !self.keep_choices || transitions == 1.0 {
+            let start = rows.len();
+            let of_port = |port: &Range<usize>| &branches[commands[port.start].start..commands[port.end - 1].end];
+            multiply(state, ports.iter().map(of_port), rows);
+            self.credit(transitions, start, earned, rows);
+            return Some(true);
+        }
+        chosen.clear();
+        chosen.extend(ports.iter().map(|port| port.start));
+        loop {
+            let start = rows.len();
+            multiply(state, chosen.iter().map(|&command| &branches[commands[command].clone()]), rows);
+            self.credit(1.0, start, earned, rows);
+            let Some(turning) = (0..ports.len()).find(|&i| chosen[i] + 1 < ports[i].end) else { return Some(true) };
+            chosen[turning] += 1;
+            (0..turning).for_each(|i| chosen[i] = ports[i].start);
+        }
+    }
+}
+
+/// The places of the set bits.
+#[inline(always)]
+fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}
+
+#[inline(always)]
+fn possible(branches: &[u64], words: usize) -> impl Iterator<Item = &[u64]> {
+    branches.chunks_exact(1 + words).filter(|branch| f64::from_bits(branch[0]) > 0.0)
+}
+
+/// Adds an entry for each way to take one branch of every factor. No factor is empty.
+#[inline(always)]
+fn multiply<'a>(state: &[u64], factors: impl Iterator<Item = &'a [u64]> + Clone, rows: &mut Rows) {
+    let (words, start) = (state.len(), rows.len());
+    let apply = |rows: &mut Rows, entries: Range<usize>, branch: &[u64]| {
+        let targets = rows.targets[entries.start * words..entries.end * words].chunks_exact_mut(words);
+        for (weight, target) in rows.weights[entries].iter_mut().zip(targets) {
+            *weight *= f64::from_bits(branch[0]);
+            target.iter_mut().zip(&branch[1..]).for_each(|(word, flips)| *word ^= flips);
+        }
+    };
+    rows.push(1.0, state.iter().copied());
+    // Factors of one branch go first, while there is one entry to apply them to.
+    for branch in factors.clone().filter(|factor| factor.len() == 1 + words) {
+        apply(rows, start..start + 1, branch);
+    }
+    for factor in factors.filter(|factor| factor.len() > 1 + words) {
+        let (end, (first, others)) = (rows.len(), factor.split_at(1 + words));
+        for branch in others.chunks_exact(1 + words) {
+            let copy = rows.len();
+            rows.weights.extend_from_within(start..end);
+            rows.targets.extend_from_within(start * words..end * words);
+            apply(rows, copy..copy + end - start, branch);
+        }
+        apply(rows, start..end, first);
+    }
+}
