@@ -23,6 +23,13 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
+    /// A precision that asks only where a value is 0.
+    pub const QUALITATIVE: f64 = 4.0;
+
+    pub fn is_qualitative(&self) -> bool {
+        self.precision > 1.0
+    }
+
     pub fn satisfying(&self, formula: &StateFormula) -> Result<StateSet> {
         (self.decide)(formula)
     }
@@ -30,6 +37,6 @@ impl<'a> Context<'a> {
     /// The same demands, for an unbounded problem on a process whose weights are probabilities.
     pub fn task(&self, process: &'a Process) -> Task<'a> {
         let Self { optimum, precision, relevant, resources, .. } = *self;
-        Task { process, optimum, precision, relevant, resources }
+        Task { process, optimum, precision: precision.min(0.5), relevant, resources }
     }
 }

@@ -1,12 +1,16 @@
 //! The exact engine: state spaces, graph analysis, and solvers whose results are true bounds.
 
 mod bounded;
+mod context;
+mod evaluate;
 mod graph;
 mod process;
 mod resources;
 mod solve;
 mod space;
 
+use context::Context;
+pub use evaluate::{Evaluation, Evaluator};
 pub use process::{Process, StateSet, Values};
 pub use resources::{Resources, Stage};
 pub use space::{Request, Resolution, Space};

@@ -1,8 +1,15 @@
 //! Problems with a bound on steps or time, solved backwards in memory that does not grow with the bound.
 
+mod forward;
+mod iterate;
+mod layer;
 mod poisson;
+mod uniformisation;
 
+pub use iterate::Iterate;
+pub use layer::Layer;
 pub use poisson::Poisson;
+pub use uniformisation::{Horizon, Uniformised};
 
 use super::Process;
 use crate::logic::Optimum;
@@ -39,4 +46,27 @@ pub fn expectation(process: &Process, choice: usize, values: &[f64]) -> f64 {
 pub fn backup_rounding(process: &Process) -> f64 {
     let widest = process.entry_starts.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(0);
     f64::from(widest + 4) * f64::EPSILON
+}
+
+/// Bounds on a result with this relative error. `scale` is 0 if no term was negative, and otherwise bounds them all.
+pub fn widen(value: f64, error: f64, scale: f64) -> (f64, f64) {
+    // Above this, what was added to keep values from underflow is far less than the rounding error.
+    const TRUSTED: f64 = TINY * 1e40;
+    if scale > 0.0 {
+        (value - error * scale, value + error * scale)
+    } else if value == 0.0 {
+        (0.0, 0.0)
+    } else {
+        (if value < TRUSTED { 0.0 } else { value * (1.0 - error).max(0.0) }, value * (1.0 + error))
+    }
+}
+
+/// The least and the greatest value.
+pub fn extremes(values: &[f64]) -> (f64, f64) {
+    (best(Optimum::Min, values.iter().copied()), best(Optimum::Max, values.iter().copied()))
+}
+
+/// Whether bounds agree to a relative precision, or are too small for a double to tell apart.
+pub fn is_tight((lower, upper): (f64, f64), precision: f64) -> bool {
+    lower == upper || upper - lower <= (precision * lower.abs().min(upper.abs())).clamp(TINY * 1e41, f64::MAX)
 }

@@ -9,6 +9,8 @@ pub struct Poisson {
     weights: Vec<f64>,
     /// The chance of more than `first + i` events.
     tails: Vec<f64>,
+    /// The sum of the tails after each.
+    excesses: Vec<f64>,
 }
 
 impl Poisson {
@@ -35,11 +37,8 @@ impl Poisson {
         }
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
-        let mut tails = vec![0.0; weights.len()];
-        for i in (1..weights.len()).rev() {
-            tails[i - 1] = tails[i] + weights[i];
-        }
-        Ok(Self { first, weights, tails })
+        let tails = sums_after(&weights);
+        Ok(Self { first, weights, excesses: sums_after(&tails), tails })
     }
 
     /// The greatest count that has a weight.
@@ -57,10 +56,26 @@ impl Poisson {
         count.checked_sub(self.first).map_or(1.0, |i| self.tails.get(i).map_or(0.0, |&tail| tail))
     }
 
+    /// The expected number of events beyond the first `count + 1`.
+    pub fn excess(&self, count: usize) -> f64 {
+        match count.checked_sub(self.first) {
+            Some(i) => self.excesses.get(i).map_or(0.0, |&excess| excess),
+            None => (self.first - count - 1) as f64 + self.tails[0] + self.excesses[0],
+        }
+    }
+
     /// A bound on the relative error of each weight and tail.
     pub fn rounding(&self) -> f64 {
-        3.0 * self.weights.len() as f64 * f64::EPSILON
+        4.0 * self.weights.len() as f64 * f64::EPSILON
     }
+}
+
+fn sums_after(terms: &[f64]) -> Vec<f64> {
+    let mut sums = vec![0.0; terms.len()];
+    for i in (1..terms.len()).rev() {
+        sums[i - 1] = sums[i] + terms[i];
+    }
+    sums
 }
 
 #[cfg(test)]

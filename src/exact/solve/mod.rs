@@ -143,7 +143,7 @@ fn footprint(process: &Process) -> usize {
     4 * process.state_count() + 5 * process.choice_count() + 12 * process.targets.len()
 }
 
-fn zeno() -> Error {
+pub fn zeno() -> Error {
     Error::model("time cannot diverge: the model can reach a cycle of transitions that takes no time and is never left")
         .help("let time pass somewhere on the cycle, or choose an adversary that does")
 }

@@ -1,0 +1,162 @@
+//! State formulas on one space. A condition is a number too: 0, 1, or both if it is not settled.
+
+use std::cell::{Cell, RefCell};
+
+use super::interval::{self, Interval, UNSETTLED};
+use super::{filter, needs, probability, reward, threshold};
+use crate::error::{Error, ErrorKind, Result};
+use crate::exact::bounded::is_tight;
+use crate::exact::space::Space;
+use crate::exact::{Context, Resources, StateSet, Values};
+use crate::logic::{Operator, Optimum, Quantity, Query, StateFormula};
+use crate::model::{Model, Type};
+use crate::source::Span;
+
+pub struct Checker<'a> {
+    pub model: &'a Model,
+    pub space: &'a Space,
+    pub resources: &'a Resources<'a>,
+    pub notes: RefCell<Vec<String>>,
+    /// Of the operator that finished last, which is an outermost one.
+    pub method: Cell<&'static str>,
+    /// Bounds on the quantity of the threshold that finished last.
+    pub compared: Cell<Option<Interval>>,
+}
+
+/// The precisions to try, for as long as an answer is not good enough.
+pub fn refinements(precision: f64) -> impl Iterator<Item = f64> {
+    const FINEST: f64 = 1e-12;
+    std::iter::successors(Some(precision), |&last| (last > 2.0 * FINEST).then(|| (last * 1e-3).max(FINEST)))
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(model: &'a Model, space: &'a Space, resources: &'a Resources<'a>) -> Self {
+        let (notes, method, compared) = (RefCell::default(), Cell::new("evaluation"), Cell::default());
+        Self { model, space, resources, notes, method, compared }
+    }
+
+    pub fn states(&self, relevant: Option<&[u32]>) -> Vec<u32> {
+        relevant.map_or_else(|| (0..self.space.process.state_count() as u32).collect(), <[u32]>::to_vec)
+    }
+
+    pub fn show(&self, state: usize) -> String {
+        let mut slots = Vec::new();
+        self.space.state(state, &mut slots);
+        self.model.show_state(&slots)
+    }
+
+    pub fn note(&self, note: String) {
+        if !self.notes.borrow().contains(&note) {
+            self.notes.borrow_mut().push(note);
+        }
+    }
+
+    /// Where a condition holds. It is an error if that cannot be settled in some state.
+    pub fn satisfying(&self, formula: &StateFormula, span: &Span, precision: f64) -> Result<StateSet> {
+        if let Some(condition) = formula.as_plain() {
+            return self.space.satisfying(condition, span);
+        }
+        let values = self.values(formula, None, precision)?;
+        if let Some(state) = (0..values.lower.len()).find(|&state| values.at(state) == UNSETTLED) {
+            self.resources.keep_going()?;
+            let what = format!("a nested comparison is too close to settle in the state {}", self.show(state));
+            let span = formula.operators.first().map_or(span, |(_, span)| span);
+            return Err(Error::new(ErrorKind::Limit, what).at(span).help("move its threshold off the value"));
+        }
+        Ok((0..values.lower.len()).map(|state| values.lower[state] == 1.0).collect())
+    }
+
+    /// Only the relevant states have meaningful values.
+    pub fn values(&self, formula: &StateFormula, relevant: Option<&[u32]>, precision: f64) -> Result<Values> {
+        if let Some((operator, span)) = formula.as_operator() {
+            return self.operator(operator, span, relevant, precision);
+        }
+        let is_condition = formula.expr.ty() == Type::Bool;
+        let mut values = Values::exactly(vec![0.0; self.space.process.state_count()]);
+        let (mut open, mut slots) = (self.states(relevant), Vec::new());
+        // Arithmetic loses precision, and a comparison may need any amount of it.
+        for inner in refinements(precision / 4.0) {
+            let wanted = (open.len() < values.lower.len()).then_some(&open[..]);
+            let operand = |(operator, span): &(Operator, Span)| self.operator(operator, span, wanted, inner);
+            let operands = formula.operators.iter().map(operand).collect::<Result<Vec<_>>>()?;
+            for state in open.iter().map(|&state| state as usize) {
+                self.space.state(state, &mut slots);
+                let value = interval::evaluate(&formula.expr, &slots, &|index| operands[index as usize].at(state));
+                (values.lower[state], values.upper[state]) = value
+                    .map_err(|what| Error::model(format!("{what}, in the formula at state {}", self.show(state))))?;
+            }
+            open.retain(|&state| !is_tight(values.at(state as usize), precision));
+            if open.is_empty() || self.resources.must_stop() || !formula.operators.iter().any(is_refinable) {
+                break;
+            }
+        }
+        if is_condition && !open.is_empty() {
+            self.note("the sides of a comparison are too close to settle it".into());
+        }
+        Ok(values)
+    }
+
+    fn operator(&self, operator: &Operator, span: &Span, relevant: Option<&[u32]>, precision: f64) -> Result<Values> {
+        match operator {
+            Operator::Deadlock => Ok(Values::indicator(&self.space.deadlocks())),
+            Operator::Filter(filter) => filter::values(self, filter, span, relevant, precision),
+            Operator::Query(query) => self.query(query, span, relevant, precision),
+        }
+        .map_err(|error| if error.kind() == ErrorKind::Interrupted { error } else { error.at(span) })
+    }
+
+    fn query(&self, query: &Query, span: &Span, relevant: Option<&[u32]>, precision: f64) -> Result<Values> {
+        // A threshold may solve its quantity several times, and nesting would multiply that.
+        let known: RefCell<Vec<(&StateFormula, StateSet)>> = RefCell::default();
+        let operands = operands(&query.quantity);
+        let decide = |formula: &StateFormula| {
+            if let Some((_, set)) = known.borrow().iter().find(|(other, _)| std::ptr::eq(*other, formula)) {
+                return Ok(set.clone());
+            }
+            let set = self.satisfying(formula, span, precision)?;
+            let lasting = operands.iter().find(|&&operand| std::ptr::eq(operand, formula));
+            known.borrow_mut().extend(lasting.map(|&operand| (operand, set.clone())));
+            Ok(set)
+        };
+        let Self { model, space, resources, .. } = *self;
+        let optimum = needs::optimum(query).unwrap_or(Optimum::Max);
+        let context = Context { model, space, optimum, precision, relevant, resources, decide: &decide };
+        match query.threshold {
+            Some(threshold) => threshold::decide(self, &context, &query.quantity, threshold),
+            None => self.quantity(&context, &query.quantity),
+        }
+    }
+
+    pub fn quantity(&self, context: &Context, quantity: &Quantity) -> Result<Values> {
+        let (values, method) = match quantity {
+            Quantity::Probability(path) => probability::of(context, path, false)?,
+            Quantity::Expectation(measure, accumulation) => reward::expectation(context, *measure, accumulation)?,
+            Quantity::Steady(formula) => reward::steady(context, &context.satisfying(formula)?)?,
+        };
+        self.method.set(method);
+        Ok(values)
+    }
+}
+
+/// A threshold has already been refined as far as it goes.
+fn is_refinable((operator, _): &(Operator, Span)) -> bool {
+    match operator {
+        Operator::Query(query) => query.threshold.is_none(),
+        Operator::Filter(filter) => filter.formula.expr.ty() != Type::Bool,
+        Operator::Deadlock => false,
+    }
+}
+
+/// The conditions directly under an operator, but for those of frequency formulas.
+fn operands(quantity: &Quantity) -> Vec<&StateFormula> {
+    use crate::logic::{Accumulation, PathFormula};
+    match quantity {
+        Quantity::Probability(path) => match needs::without_negations(path).0 {
+            PathFormula::Now(goal) | PathFormula::Next(_, goal) => vec![goal],
+            PathFormula::Until { hold, goal, .. } => vec![hold, goal],
+            _ => Vec::new(),
+        },
+        Quantity::Steady(goal) | Quantity::Expectation(_, Accumulation::Until(goal)) => vec![goal],
+        Quantity::Expectation(..) => Vec::new(),
+    }
+}

@@ -1,0 +1,125 @@
+//! The value of a formula: which state space it needs, and every operator on that space.
+
+mod checker;
+mod filter;
+mod interval;
+mod needs;
+mod probability;
+mod region;
+mod reward;
+#[cfg(test)]
+mod tests;
+mod threshold;
+mod ties;
+mod window;
+
+use self::checker::Checker;
+use self::needs::Needs;
+use super::Resources;
+use super::space::{Request, Resolution, Space};
+use crate::error::Result;
+use crate::kernel::Adversary;
+use crate::logic::{FilterKind, Operator, Optimum, StateFormula};
+use crate::model::{Model, Type};
+
+#[derive(Clone, Debug)]
+pub struct Evaluation {
+    /// Of a yes-or-no formula, for all initial states. `None` for a number, and if it could not be settled.
+    pub verdict: Option<bool>,
+    /// Of a number, or of the quantity that a lone threshold was compared with.
+    pub bounds: Option<(f64, f64)>,
+    /// Whether the bounds span the values of several states, so that their distance says nothing about precision.
+    pub is_range: bool,
+    pub states: u64,
+    pub method: &'static str,
+    /// The one that resolved the model's choices.
+    pub adversary: Option<Adversary>,
+    /// Which optimum over all adversaries the formula's one operator is about.
+    pub optimum: Option<Optimum>,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// Evaluates formulas on one model, and keeps the last state space for the next formula.
+pub struct Evaluator<'a> {
+    model: &'a Model,
+    initial: &'a [Vec<i64>],
+    adversary: Option<Adversary>,
+    precision: f64,
+    kept: Option<(Needs, Space)>,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(model: &'a Model, initial: &'a [Vec<i64>], adversary: Option<Adversary>, precision: f64) -> Self {
+        Self { model, initial, adversary, precision, kept: None }
+    }
+
+    pub fn evaluate(&mut self, formula: &StateFormula, resources: &Resources) -> Result<Evaluation> {
+        let (model, precision) = (self.model, self.precision);
+        let needs = Needs::of(model, formula, self.adversary)?;
+        let resolution = needs.resolution;
+        let space = self.space(needs, resources)?;
+        let checker = Checker::new(model, space, resources);
+        let (filter, query) = match formula.as_operator() {
+            Some((Operator::Filter(filter), span)) => (Some((filter, span)), None),
+            Some((Operator::Query(query), _)) => (None, Some(query)),
+            _ => (None, None),
+        };
+
+        let mut is_range = filter.is_some_and(|(filter, _)| filter.kind == FilterKind::Range);
+        let (least, greatest) = match filter {
+            Some((filter, span)) if is_range => filter::range(&checker, filter, span, precision)?,
+            _ => {
+                let values = checker.values(formula, Some(&space.initial), precision)?;
+                interval::extremes(space.initial.iter().map(|&state| values.at(state as usize)))
+            }
+        };
+        let mut notes = checker.notes.take();
+        let is_condition = formula.expr.ty() == Type::Bool;
+        if space.initial.len() > 1 && !filter.is_some_and(|(filter, _)| filter::is_one_value(filter)) {
+            let meaning = if is_condition { "the verdict is whether it holds in" } else { "the bounds span" };
+            notes.push(format!("{meaning} all {} initial states", space.initial.len()));
+            is_range = true;
+        }
+        let compared = query.and(checker.compared.get());
+        let with_choices = model.kind.has_choices();
+        Ok(Evaluation {
+            verdict: (is_condition && least.0 == least.1).then_some(least.0 == 1.0),
+            bounds: if is_condition { compared } else { Some((least.0, greatest.1)) },
+            is_range,
+            states: space.process.state_count() as u64,
+            method: checker.method.get(),
+            adversary: match resolution {
+                Resolution::Under(adversary) => Some(adversary),
+                Resolution::Open => None,
+            },
+            optimum: query.and_then(needs::optimum).filter(|_| with_choices && resolution == Resolution::Open),
+            notes,
+            warnings: space.warnings.clone(),
+        })
+    }
+
+    fn space(&mut self, mut needs: Needs, resources: &Resources) -> Result<&Space> {
+        let kept = match self.kept.take() {
+            Some((had, space)) if had.covers(&needs) => (had, space),
+            other => {
+                if let Some((had, space)) = other {
+                    drop(space);
+                    needs.anticipate(had);
+                }
+                let request = Request {
+                    model: self.model,
+                    initial: self.initial,
+                    resolution: needs.resolution,
+                    rewards: &needs.rewards,
+                    absorbing: needs.absorbing.as_ref(),
+                    times: &needs.times,
+                    exact_weights: true,
+                };
+                let space = Space::build(&request, resources)?;
+                (needs, space)
+            }
+        };
+        Ok(&self.kept.insert(kept).1)
+    }
+}

@@ -1,0 +1,176 @@
+//! What a formula asks of a state space.
+
+use crate::error::{Error, Result};
+use crate::exact::space::Resolution;
+use crate::kernel::Adversary;
+use crate::logic::{
+    Accumulation, Measure, Operator, Optimum, PathFormula, Quantity, Query, Share, StateFormula, Window,
+};
+use crate::model::{Comparison, Expr, Model, ModelType, Real, RewardId};
+use crate::source::Span;
+
+pub struct Needs {
+    pub resolution: Resolution,
+    pub rewards: Vec<RewardId>,
+    pub absorbing: Option<Expr>,
+    /// Of a `pta` only.
+    pub times: Vec<Real>,
+}
+
+impl Needs {
+    pub fn of(model: &Model, formula: &StateFormula, adversary: Option<Adversary>) -> Result<Self> {
+        let mut survey = Survey::default();
+        survey.state(formula);
+        let resolution = match (adversary, survey.plain) {
+            _ if !model.kind.has_choices() => Resolution::Open,
+            (Some(adversary), _) => Resolution::Under(adversary),
+            (None, None) => Resolution::Open,
+            (None, Some(_)) if !survey.optimises => Resolution::Under(Adversary::Uniform),
+            (None, Some(span)) => {
+                let what = "one formula cannot mix a value under the uniform adversary with one over all adversaries";
+                return Err(Error::unsupported(what).at(span).help("write min or max here, or give --adversary"));
+            }
+        };
+        let times = if model.kind == ModelType::Pta { survey.times } else { Vec::new() };
+        Ok(Self { resolution, rewards: survey.rewards, absorbing: decided(formula), times })
+    }
+
+    /// Whether a space that was built for these needs serves the others.
+    pub fn covers(&self, other: &Self) -> bool {
+        self.resolution == other.resolution
+            && (self.absorbing.is_none() || self.absorbing == other.absorbing)
+            && other.rewards.iter().all(|id| self.rewards.contains(id))
+            && other.times.iter().all(|time| self.times.contains(time))
+    }
+
+    /// Keeps the rewards of an earlier formula, which the next may well ask for again.
+    pub fn anticipate(&mut self, earlier: Self) {
+        self.rewards.extend(earlier.rewards);
+        self.rewards.sort_unstable();
+        self.rewards.dedup();
+    }
+}
+
+/// As written, or else the one that decides a threshold for all adversaries.
+pub fn optimum(query: &Query) -> Option<Optimum> {
+    query.optimum.or(query.threshold.map(|threshold| match threshold.comparison {
+        Comparison::AtLeast | Comparison::Greater => Optimum::Min,
+        _ => Optimum::Max,
+    }))
+}
+
+pub fn opposite(optimum: Optimum) -> Optimum {
+    match optimum {
+        Optimum::Min => Optimum::Max,
+        Optimum::Max => Optimum::Min,
+    }
+}
+
+/// The states in which a formula of one operator has its value whatever follows.
+fn decided(formula: &StateFormula) -> Option<Expr> {
+    let (Operator::Query(query), _) = formula.as_operator()? else { return None };
+    match &query.quantity {
+        Quantity::Probability(path) => match without_negations(path).0 {
+            PathFormula::Until { hold, window, goal } => {
+                let (failed, goal) = (hold.as_plain()?.not(), goal.as_plain()?.clone());
+                Some(if window.starts_at_zero() { Expr::any([goal, failed]) } else { failed })
+            }
+            _ => None,
+        },
+        Quantity::Expectation(_, Accumulation::Until(goal)) => goal.as_plain().cloned(),
+        _ => None,
+    }
+    .filter(|condition| condition.as_bool() != Some(false))
+}
+
+/// The formula under its outer negations, and whether their number is odd.
+pub fn without_negations(mut path: &PathFormula) -> (&PathFormula, bool) {
+    let mut negated = false;
+    while let PathFormula::Not(inner) = path {
+        (path, negated) = (inner, !negated);
+    }
+    (path, negated)
+}
+
+#[derive(Default)]
+struct Survey<'a> {
+    /// An operator with neither an optimum nor a threshold.
+    plain: Option<&'a Span>,
+    optimises: bool,
+    rewards: Vec<RewardId>,
+    times: Vec<Real>,
+}
+
+impl<'a> Survey<'a> {
+    fn state(&mut self, formula: &'a StateFormula) {
+        for (operator, span) in &formula.operators {
+            match operator {
+                Operator::Query(query) => {
+                    match optimum(query) {
+                        Some(_) => self.optimises = true,
+                        None => self.plain = Some(span),
+                    }
+                    self.quantity(&query.quantity);
+                }
+                Operator::Filter(filter) => {
+                    self.state(&filter.formula);
+                    self.state(&filter.states);
+                }
+                Operator::Deadlock => {}
+            }
+        }
+    }
+
+    fn quantity(&mut self, quantity: &'a Quantity) {
+        match quantity {
+            Quantity::Probability(path) => self.path(path),
+            Quantity::Steady(formula) => self.state(formula),
+            Quantity::Expectation(measure, accumulation) => {
+                match *measure {
+                    Measure::Reward(id) if !self.rewards.contains(&id) => self.rewards.push(id),
+                    _ => {}
+                }
+                match accumulation {
+                    Accumulation::Until(goal) => self.state(goal),
+                    Accumulation::Cumulative(time) | Accumulation::Instant(time) => self.times.push(*time),
+                    Accumulation::Total | Accumulation::LongRun => {}
+                }
+            }
+        }
+    }
+
+    fn path(&mut self, path: &'a PathFormula) {
+        match path {
+            PathFormula::Now(formula) | PathFormula::LongRunShare { of: formula, .. } => self.state(formula),
+            PathFormula::Next(window, goal) => {
+                self.window(window);
+                self.state(goal);
+            }
+            PathFormula::Until { hold, window, goal } => {
+                self.window(window);
+                self.state(hold);
+                self.state(goal);
+            }
+            PathFormula::CompareShares { left, right, .. } => {
+                for side in [left, right] {
+                    if let Share::Of { formula, limit } = side {
+                        self.times.push(*limit);
+                        self.state(formula);
+                    }
+                }
+            }
+            PathFormula::FrequencyUntil { hold, limit, goal, .. } => {
+                self.times.extend(*limit);
+                self.state(hold);
+                self.state(goal);
+            }
+            PathFormula::Not(inner) => self.path(inner),
+            PathFormula::And(parts) | PathFormula::Or(parts) => parts.iter().for_each(|part| self.path(part)),
+        }
+    }
+
+    fn window(&mut self, window: &Window) {
+        self.times.extend((window.from.value.value > 0.0).then_some(window.from.value));
+        self.times.extend(window.to.map(|bound| bound.value));
+    }
+}

@@ -1,0 +1,202 @@
+use super::*;
+use crate::error::ErrorKind;
+use crate::source::Source;
+use crate::syntax::{Instance, ModelFile, PropertyFile};
+use crate::testing;
+
+fn attempt(model: &str, initial: Option<&[Vec<i64>]>, property: &str) -> Result<Evaluation> {
+    let file = ModelFile::parse(Source::new("model", model))?;
+    let files = [PropertyFile::parse(Source::new("property", property))?];
+    let instance = Instance::new(&file, &files, &[])?;
+    let own = [testing::initial_state(instance.model())];
+    let mut evaluator = Evaluator::new(instance.model(), initial.unwrap_or(&own), None, 1e-6);
+    evaluator.evaluate(&instance.property(0)?.formula, &Resources::silent(1 << 30))
+}
+
+fn evaluation(model: &str, property: &str) -> Evaluation {
+    attempt(model, None, property).unwrap_or_else(|error| panic!("{property}: {error}"))
+}
+
+/// The expected values are closed forms in doubles, so they get a little room.
+fn assert_values(model: &str, cases: &[(&str, f64)]) {
+    for &(property, truth) in cases {
+        let (lower, upper) = evaluation(model, property).bounds.unwrap();
+        let room = 1e-12 * truth.abs();
+        let encloses = lower <= truth + room && truth - room <= upper && upper - lower <= 1e-6 * truth.abs();
+        assert!(encloses || (lower, upper) == (truth, truth), "{property}: {truth:e} against [{lower:e}, {upper:e}]");
+    }
+}
+
+fn assert_verdicts(model: &str, cases: &[(&str, bool)]) {
+    for &(property, truth) in cases {
+        assert_eq!(evaluation(model, property).verdict, Some(truth), "{property}");
+    }
+}
+
+const RETRY: &str = "dtmc module m s:[0..1]; [a] s=0 -> 0.1:(s'=1) + 0.9:true; [] s=1 -> true; endmodule
+    rewards \"wait\" s=0 : 2; endrewards rewards \"signed\" [a] true : -1; s=1 : 1; endrewards";
+
+#[test]
+fn geometric_retries() {
+    let stay = |steps: i32| 0.9f64.powi(steps);
+    assert_values(
+        RETRY,
+        &[
+            ("P=? [ X s=1 ]", 0.1),
+            ("P=? [ F<3 s=1 ]", 1.0 - stay(2)),
+            ("P=? [ F<0 s=0 ]", 0.0),
+            ("P=? [ G<=1000 s=0 ]", stay(1000)),
+            ("P=? [ s=0 U(2,5] s=1 ]", stay(2) - stay(5)),
+            ("P=? [ s=0 U>=4 s=1 ]", stay(3)),
+            ("P=? [ F<=1000000000000 s=1 ]", 1.0),
+            ("T=? [ F s=1 ]", 10.0),
+            ("R=? [ C ]", 20.0),
+            ("R=? [ C<=3 ]", 2.0 * (1.0 + stay(1) + stay(2))),
+            ("R=? [ I=3 ]", 2.0 * stay(3)),
+            ("R{\"signed\"}=? [ C<=2 ]", -1.0 - 0.9 + 0.1),
+            ("R=? [ F false ]", f64::INFINITY),
+            ("1 - P=? [ F<=100 s=1 ]", stay(100)),
+            ("R=? [ F s=1 ] / T=? [ F s=1 ]", 2.0),
+        ],
+    );
+}
+
+#[test]
+fn certainty_is_not_lost_to_rounding_or_underflow() {
+    let cases = [("P>=1 [ F<=100000 s=1 ]", false), ("P>0 [ G<=100000 s=0 ]", true), ("P>=1 [ F s=1 ]", true)];
+    assert_verdicts(RETRY, &cases);
+    assert_verdicts(RETRY, &[("P>0 [ G s=0 ]", false), ("S>=1 [ s=1 ]", true), ("P<1 [ X s=0 ]", true)]);
+    assert_verdicts(STAGES, &[("P>=1 [ F<=1e6 s=2 ]", false), ("P>0 [ F<=1e-200 s=2 ]", true)]);
+}
+
+#[test]
+fn ties_are_settled_in_fractions() {
+    assert_verdicts(
+        RETRY,
+        &[
+            ("P>=0.19 [ F<=2 s=1 ]", true),
+            ("P>0.19 [ F<=2 s=1 ]", false),
+            ("P<0.81 [ G<=2 s=0 ]", false),
+            ("T<=10 [ F s=1 ]", true),
+            ("R>20 [ F s=1 ]", false),
+            ("R>=3.8 [ C<=2 ]", true),
+            ("P>=1 [ G P>=0.1 [ X s=1 ] ]", true),
+        ],
+    );
+    assert_verdicts(CHOICE, &[("Pmax>=0.6 [ F s=1 ]", true), ("P<0.6 [ F s=1 ]", false), ("P>=0.4 [ G s!=1 ]", true)]);
+    assert_verdicts(FLIP, &[("S>=0.4 [ on ]", true), ("S>0.4 [ on ]", false)]);
+}
+
+#[test]
+fn a_tie_that_cannot_be_settled_has_no_verdict() {
+    let model = "dtmc module m s:[0..2]; [] s=0 -> pow(0.25,0.5):(s'=1) + 0.5:(s'=2); endmodule";
+    let unsettled = evaluation(model, "P>=0.5 [ F s=1 ]");
+    assert!(unsettled.verdict.is_none() && unsettled.notes[0].contains("too close"));
+    assert_eq!(attempt(model, None, "P=? [ X P>=0.5 [ F s=1 ] ]").unwrap_err().kind(), ErrorKind::Limit);
+    assert_verdicts(model, &[("P>=0.5 [ F s=1 ] | s=0", true)]);
+}
+
+const STAGES: &str = "ctmc module m s:[0..2]; [go] s<2 -> 2:(s'=s+1); endmodule rewards [go] true : 1; endrewards";
+const FLIP: &str = "ctmc module m on:bool; [] !on -> 2:(on'=true); [] on -> 3:(on'=false); endmodule
+    rewards on : 1; endrewards";
+
+#[test]
+fn exponential_stages() {
+    let unfinished = |t: f64| (-2.0 * t).exp() * (1.0 + 2.0 * t);
+    assert_values(
+        STAGES,
+        &[
+            ("P=? [ F<=1 s=2 ]", 1.0 - unfinished(1.0)),
+            ("P=? [ G<=50 s<2 ]", unfinished(50.0)),
+            ("P=? [ F<=1e-15 s=2 ]", 2e-30),
+            ("P=? [ s<2 U[1,2] s=2 ]", unfinished(1.0) - unfinished(2.0)),
+            ("P=? [ s<2 U>1 s=2 ]", unfinished(1.0)),
+            ("P=? [ F=1 s=1 ]", 2.0 * (-2.0f64).exp()),
+            ("P=? [ false U(0,1] s=0 ]", 0.0),
+            ("P=? [ F<=1e15 s=2 ]", 1.0),
+            ("P=? [ X[1,2] s=1 ]", (-2.0f64).exp() - (-4.0f64).exp()),
+            ("P=? [ !(X<=30 s=1) ]", (-60.0f64).exp()),
+            ("R=? [ C<=1 ]", 2.0 - (-2.0f64).exp() - unfinished(1.0)),
+            ("T=? [ F s=2 ]", 1.0),
+        ],
+    );
+    let on = |t: f64| 0.4 * (1.0 - (-5.0 * t).exp());
+    assert_values(FLIP, &[("R=? [ I=0.3 ]", on(0.3)), ("R=? [ C<=1e5 ]", 0.4e5 - 0.08), ("R=? [ S ]", 0.4)]);
+}
+
+/// The counter is Poisson, and its mass stays within a small part of the states.
+#[test]
+fn a_corner_of_a_large_chain() {
+    use statrs::distribution::{DiscreteCDF, Poisson};
+    let model = "ctmc module m n:[0..3000]; [] n<3000 -> (n'=n+1); endmodule rewards true : n; endrewards";
+    let count = Poisson::new(20.0).unwrap();
+    for beyond in [10, 40, 90] {
+        let (lower, upper) = evaluation(model, &format!("P=? [ F=20 n>{beyond} ]")).bounds.unwrap();
+        let truth = count.sf(beyond);
+        assert!(lower <= truth * (1.0 + 1e-10) && truth <= upper * (1.0 + 1e-10) && upper - lower < 1e-6 * truth);
+    }
+    assert_values(model, &[("R=? [ I=20 ]", 20.0), ("R=? [ C<=20 ]", 200.0)]);
+}
+
+const CHOICE: &str = "mdp module m s:[0..2];
+    [] s=0 -> 0.6:(s'=1) + 0.4:(s'=2); [] s=0 -> 0.1:(s'=1) + 0.4:(s'=2) + 0.5:true; endmodule";
+
+#[test]
+fn the_form_of_the_operator_picks_the_adversaries() {
+    let values = [("Pmax=? [ F s=1 ]", 0.6), ("Pmin=? [ F s=1 ]", 0.2), ("P=? [ F s=1 ]", 0.35 / 0.75)];
+    assert_values(CHOICE, &values);
+    assert_values(CHOICE, &[("Pmin=? [ F<=2 s=1 ]", 0.15), ("Pmax=? [ G<=2 s!=1 ]", 0.85)]);
+    assert_verdicts(CHOICE, &[("P>=0.3 [ F s=1 ]", false), ("P<=0.3 [ F s=1 ]", false)]);
+    assert_verdicts(CHOICE, &[("Pmax>=0.3 [ F s=1 ]", true), ("Pmin<=0.3 [ F s=1 ]", true)]);
+    assert_eq!(evaluation(CHOICE, "P=? [ F s=1 ]").adversary, Some(Adversary::Uniform));
+    for refused in ["Pmax=? [ F s=1 ] - P=? [ F s=1 ]", "S>0.5 [ s=1 ]", "Pmax=? [ (F s=1) & (X s=0) ]"] {
+        assert_eq!(attempt(CHOICE, None, refused).unwrap_err().kind(), ErrorKind::Unsupported, "{refused}");
+    }
+}
+
+const RUIN: &str = "dtmc module m s:[0..4] init 1; [] s>0 & s<4 -> 0.5:(s'=s+1) + 0.5:(s'=s-1); endmodule";
+
+#[test]
+fn filters_and_several_initial_states() {
+    assert_values(
+        RUIN,
+        &[
+            ("filter(min, P=? [ F s=4 ], s>0)", 0.25),
+            ("filter(max, P=? [ F s=4 ], s<4)", 0.75),
+            ("filter(sum, P=? [ F s=4 ])", 2.5),
+            ("filter(avg, s)", 2.0),
+            ("filter(count, P>=0.5 [ F s=4 ])", 3.0),
+            ("filter(first, s+1)", 1.0),
+            ("filter(state, s, filter(argmax, T=? [ F s=0 | s=4 ]))", 2.0),
+            ("P=? [ X P>0.4 [ F s=4 ] ]", 0.5),
+        ],
+    );
+    assert_verdicts(RUIN, &[("filter(forall, P>0 [ F s=4 ])", false), ("filter(exists, \"deadlock\")", true)]);
+    assert_eq!(evaluation(RUIN, "filter(range, s, s>1)").bounds, Some((2.0, 4.0)));
+    assert_eq!(evaluation(RUIN, "filter(print, s, s<2)").notes, ["(s=1): 1"]);
+    assert!(attempt(RUIN, None, "filter(state, s)").is_err() && attempt(RUIN, None, "filter(min, s, false)").is_err());
+
+    let from_both = |property| attempt(RUIN, Some(&[vec![1], vec![3]]), property).unwrap();
+    let (lower, upper) = from_both("P=? [ F s=4 ]").bounds.unwrap();
+    assert!((lower - 0.25).abs() < 1e-6 && (upper - 0.75).abs() < 1e-6);
+    assert_eq!(from_both("P>0.5 [ F s=4 ]").verdict, Some(false));
+}
+
+#[test]
+fn windows_of_steps_agree_with_enumerated_paths() {
+    const STEPS: usize = 6;
+    let walk = |bits: u32| {
+        let mut path = vec![1];
+        for step in 0..STEPS {
+            let here: i32 = path[step];
+            path.push(if here % 4 == 0 { here } else { here + 1 - 2 * (bits >> step & 1) as i32 });
+        }
+        path
+    };
+    for (from, to) in (0..=STEPS).flat_map(|to| (0..=to).map(move |from| (from, to))) {
+        let holds = |path: &Vec<i32>| (from..=to).any(|j| path[j] % 2 == 0 && path[..j].iter().all(|&s| s < 3));
+        let share = (0..1 << STEPS).map(walk).filter(holds).count() as f64 / f64::from(1 << STEPS);
+        let until = format!("s<3 U[{from},{to}] mod(s,2)=0");
+        assert_values(RUIN, &[(&format!("P=? [ {until} ]"), share), (&format!("P=? [ !({until}) ]"), 1.0 - share)]);
+    }
+}
