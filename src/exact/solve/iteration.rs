@@ -1,6 +1,6 @@
 //! Optimistic Gauss-Seidel iteration: approach the solution from below, guess an upper bound, and prove it.
 
-use super::rounding::{down, up};
+use super::rounding::{FLOOR, down, up};
 use super::system::{Effort, System};
 
 pub struct Iteration<'a> {
@@ -73,7 +73,8 @@ impl<'a> Iteration<'a> {
         // What remains if the rises go on shrinking at this rate. It only times the guess.
         let shrinkage = (1.0 - rise / self.rise) / STRIDE as f64;
         if rise == 0.0 || rise <= self.caution * precision * shrinkage {
-            let upper = self.lower.iter().map(|&lower| up(lower, precision)).collect();
+            // Values lost to underflow need room of their own.
+            let upper = self.lower.iter().map(|&lower| up(lower + 1e9 * FLOOR, precision)).collect();
             self.guess = Some((upper, 8 + self.sweeps / 2));
         }
         self.rise = rise;

@@ -10,6 +10,8 @@ mod policy;
 mod rational;
 mod rounding;
 mod system;
+#[cfg(test)]
+mod tests;
 mod topological;
 
 pub use long_run::component_mean;
