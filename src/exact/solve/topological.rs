@@ -210,7 +210,7 @@ impl Solver<'_> {
         if graph.is_chain() && local.yields.iter().any(|outside| outside.leak > 0.0) {
             return None;
         }
-        let ignores_cost = self.task.optimum == Optimum::Max || graph.is_chain();
+        let ignores_cost = self.task.optimum == Optimum::Max;
         let allowed = local.yields.iter().map(|outside| outside.leak == 0.0 && (ignores_cost || outside.upper == 0.0));
         let ends = end_components(&Predecessors::new(graph), allowed.collect());
         if ends.count() == 0 {
