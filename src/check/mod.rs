@@ -1,9 +1,12 @@
 //! Picks the engine and the method for each property.
 
 mod answer;
+mod nested;
 mod options;
 mod question;
 mod simulation;
+#[cfg(test)]
+mod simulation_tests;
 mod start;
 #[cfg(test)]
 mod tests;

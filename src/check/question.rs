@@ -1,14 +1,18 @@
 //! One operator of a property, as a job for simulation: which rule answers it, and what the rule's conclusion means.
 
+use super::nested;
 use super::{Answer, Ending, Options, TestParameters};
 use crate::error::{Error, Result};
 use crate::logic::{Operator, Quantity, Query, Threshold};
 use crate::model::{Comparison, Model};
+use crate::sim::{Experiment, LongRun, TOLERANCE};
 use crate::source::Span;
 use crate::stats::{Conclusion, Hypotheses, Interval, Obstacle, Precision, Rule};
 
 const DELTA: f64 = 0.005;
 const WIDTH: f64 = 0.01;
+/// The share of a question's errors that goes to the operators nested in it.
+const NESTED_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Question<'a> {
@@ -17,6 +21,8 @@ pub struct Question<'a> {
     /// The chances of a wrong "false" and of a wrong "true" that it may spend.
     pub alpha: f64,
     pub beta: f64,
+    /// How many operators it pays for, nested at any depth.
+    nested: usize,
 }
 
 impl<'a> Question<'a> {
@@ -26,11 +32,13 @@ impl<'a> Question<'a> {
         let query = match operator {
             Operator::Query(query) => query,
             Operator::Filter(_) => {
-                return Err(refuse("filter is not supported yet").help("to start from one initial state, use --init"));
+                return Err(refuse("simulation supports only a filter that takes the value in the one initial state")
+                    .help("use --engine exact, or start from one of several initial states with --init"));
             }
             Operator::Deadlock => return Err(refuse("\"deadlock\" of a pta is not supported outside P, R and T")),
         };
-        let question = Self { query, span, alpha: options.alpha, beta: options.beta };
+        let question =
+            Self { query, span, alpha: options.alpha, beta: options.beta, nested: nested::count_in(&query.quantity) };
         let about_all_adversaries = query.optimum.is_some() || query.threshold.is_some();
         if model.kind.has_choices() && options.adversary.is_none() && about_all_adversaries {
             return Err(refuse("this needs a search over adversaries, which is not supported yet").help(
@@ -40,26 +48,48 @@ impl<'a> Question<'a> {
         Ok(question)
     }
 
+    /// As a nested operator with this chance of either error. Those within it are paid for from outside.
+    pub fn within(self, error: f64) -> Self {
+        Self { alpha: error, beta: error, nested: 0, ..self }
+    }
+
+    /// The chance that one of its nested operators may be wrong anywhere.
+    pub fn nested_error(&self, options: &Options) -> f64 {
+        NESTED_SHARE * self.alpha.min(self.beta).min(1.0 - options.confidence) / self.nested.max(1) as f64
+    }
+
     /// The verdict, if it is the same for every probability, as that of `P>=0` is.
     pub fn trivial_verdict(&self) -> Option<bool> {
-        let Threshold { comparison, value } = self.query.threshold.filter(|_| self.is_probability())?;
+        let Threshold { comparison, value } = self.query.threshold.filter(|_| self.is_share())?;
         let verdict = comparison.holds(0.0, value.value);
         (verdict == comparison.holds(1.0, value.value)).then_some(verdict)
     }
 
+    /// The rule for the experiment's quantity with this index.
+    pub fn rule(&self, experiment: &Experiment, index: usize, options: &Options) -> Rule {
+        let rule = self.plain_rule(experiment.range(index), options);
+        match experiment.long_run(index) {
+            Some(LongRun::Batches { .. }) => rule.of_batch_means(),
+            Some(_) if !self.is_probability() => rule.blurred(TOLERANCE),
+            _ => rule,
+        }
+    }
+
     /// `range` holds the value of every path.
-    pub fn rule(&self, range: Option<(f64, f64)>, options: &Options) -> Rule {
+    fn plain_rule(&self, range: Option<(f64, f64)>, options: &Options) -> Rule {
         let precision = match (options.samples, options.width, options.rel_width) {
             (Some(n), ..) => Precision::Samples(n),
             (_, Some(width), _) => Precision::Absolute(width),
             (.., Some(share)) => Precision::Relative(share),
-            _ if self.is_probability() => Precision::Absolute(WIDTH),
+            _ if self.is_share() => Precision::Absolute(WIDTH),
             _ => Precision::Relative(WIDTH),
         };
         let threshold = self.query.threshold.map(|threshold| threshold.value.value);
-        let error = self.error(options);
+        let kept = if self.nested > 0 { 1.0 - NESTED_SHARE } else { 1.0 };
+        let error = kept * self.error(options);
         match threshold.zip(self.test(options)) {
             Some((p, TestParameters { alpha, beta, delta })) => {
+                let (alpha, beta) = (kept * alpha, kept * beta);
                 let (wrongly_low, wrongly_high) = if self.holds_above() { (alpha, beta) } else { (beta, alpha) };
                 // Next to 1, or with a tiny delta, the two could round to the same number.
                 let (low, high) = ((p - delta).min(p.next_down()).max(0.0), (p + delta).max(p.next_up()).min(1.0));
@@ -74,7 +104,7 @@ impl<'a> Question<'a> {
     }
 
     /// Fills in the statistical part of an answer.
-    pub fn answer(&self, found: &Conclusion, options: &Options, answer: &mut Answer) {
+    pub fn answer(&self, found: &Conclusion, long_run: Option<LongRun>, options: &Options, answer: &mut Answer) {
         answer.method = found.method;
         answer.verdict = self.verdict(found);
         answer.value = found.value;
@@ -89,6 +119,22 @@ impl<'a> Question<'a> {
             answer.ending = Ending::Limit;
         }
         answer.notes.extend(obstacle.map(|obstacle| explain(obstacle, options)));
+        match long_run {
+            Some(LongRun::Batches { warm_up }) => {
+                answer.method = "batch-means";
+                answer.notes.push(format!("the long run is judged by batch means, after a warm-up of {warm_up} steps; what is much rarer than once in {} steps may be missed", 100 * warm_up));
+            }
+            Some(LongRun::Unsettled) if found.undecided > 0 => answer.notes.push(
+                "trial paths did not forget their start within --max-steps, so batch means cannot be trusted".into(),
+            ),
+            _ => {}
+        }
+        if found.undecided > 0 && self.nested > 0 {
+            answer.notes.push("a path is also undecided if it meets a state where a nested operator is".into());
+        }
+        if found.undecided > 0 && self.is_probability() && long_run.is_some() {
+            answer.notes.push("a path is also undecided if its long-run share is too near the threshold".into());
+        }
         let shrunk = answer.test.zip(options.delta).is_some_and(|(test, given)| test.delta < given);
         let caveats = [
             (shrunk, "--delta was made smaller, since the indifference region must lie between 0 and 1"),
@@ -102,14 +148,14 @@ impl<'a> Question<'a> {
         answer.notes.extend(caveats.iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string()));
     }
 
-    fn verdict(&self, found: &Conclusion) -> Option<bool> {
+    pub fn verdict(&self, found: &Conclusion) -> Option<bool> {
         let Threshold { comparison, value } = self.query.threshold?;
         match found.above {
             Some(above) => Some(above == self.holds_above()),
             // The interval ends at the threshold, and may still lie on one side of it: `R>=0` of a reward that is never negative.
             None if found.obstacle.is_some()
                 && !found.few_samples
-                && (value.value == 0.0 || value.value.is_infinite()) =>
+                && (value.value == 0.0 || value.value.is_infinite() || (value.value == 1.0 && self.is_share())) =>
             {
                 let verdict = comparison.holds(found.interval.lower, value.value);
                 (verdict == comparison.holds(found.interval.upper, value.value)).then_some(verdict)
@@ -118,7 +164,7 @@ impl<'a> Question<'a> {
         }
     }
 
-    fn test(&self, options: &Options) -> Option<TestParameters> {
+    pub fn test(&self, options: &Options) -> Option<TestParameters> {
         let p = self.query.threshold.filter(|_| self.is_probability())?.value.value;
         let room = p.min(1.0 - p);
         let delta = match options.delta {
@@ -137,6 +183,11 @@ impl<'a> Question<'a> {
     }
 
     fn is_probability(&self) -> bool {
+        matches!(self.query.quantity, Quantity::Probability(_))
+    }
+
+    /// Whether its value lies between 0 and 1.
+    fn is_share(&self) -> bool {
         !matches!(self.query.quantity, Quantity::Expectation(..))
     }
 
@@ -156,6 +207,7 @@ fn explain(obstacle: Obstacle, options: &Options) -> String {
             "the value is too close to the threshold to decide; try a smaller --width or --rel-width".into()
         }
         Obstacle::OutOfSamples => "the paths ran out before a verdict; raise --samples, or leave it out".into(),
+        Obstacle::Blurred => "simulation does not solve bottom components that closely; use --engine exact".into(),
         Obstacle::Overflow => "the values are too large to compute their variance; scale the reward down".into(),
     }
 }

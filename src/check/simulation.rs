@@ -1,16 +1,17 @@
 //! Answers properties by sampling, all on the same paths.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
+use super::nested::Nest;
 use super::question::Question;
-use super::start::initial_state;
-use super::{Answer, Checked, Control, Ending, Engine, Options, Progress};
+use super::start::{initial_state, without_filters};
+use super::{Answer, Checked, Control, Ending, Engine, Guarantee, Options, Progress};
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::Property;
 use crate::model::{Expr, Model, ModelType, Node, Op, Value};
-use crate::sim::{Experiment, PathOptions, Run, Track};
+use crate::sim::{Experiment, LongRun, PathOptions, Run, Track};
 
 pub fn simulate(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Result<Checked> {
     let started = Instant::now();
@@ -43,18 +44,28 @@ struct Plan<'a> {
     questions: Vec<(u32, Question<'a>)>,
 }
 
+/// What an answer must say about how the values of its paths were found.
+struct Basis {
+    long_run: Option<LongRun>,
+    /// The weakest among the nested operators.
+    guarantee: Option<Guarantee>,
+    notes: Vec<String>,
+}
+
 impl<'a> Job<'a> {
     fn plan(&self, property: &'a Property) -> Result<Plan<'a>> {
-        let mut expr = property.formula.expr.with_values(|variable| Some(self.initial[variable.index()]));
+        let mut operators = Vec::new();
+        let expr = without_filters(&property.formula, self.model, self.initial, &mut operators);
+        let mut expr = expr.with_values(|variable| Some(self.initial[variable.index()]));
         let mut questions = Vec::new();
-        for index in operators_in(&expr) {
-            let question = Question::new(&property.formula.operators[index as usize], self.model, self.options)?;
+        for index in expr.operators() {
+            let question = Question::new(operators[index as usize], self.model, self.options)?;
             match question.trivial_verdict() {
-                Some(verdict) => expr = decided(&expr, index, verdict),
+                Some(verdict) => expr = expr.with_verdict(index, verdict),
                 None => questions.push((index, question)),
             }
         }
-        let left = operators_in(&expr);
+        let left = expr.operators();
         questions.retain(|(index, _)| left.contains(index));
         if !matches!(expr.node(), Node::Operator(_)) {
             let mut arithmetic = false;
@@ -74,12 +85,24 @@ impl<'a> Job<'a> {
     }
 
     /// Gives a track for each question of the plans that remain, and the warnings.
-    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Vec<Track>, Vec<String>)> {
+    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Vec<(Track, Basis)>, Vec<String>)> {
         if questions_in(plans).next().is_none() {
             return Ok(Default::default());
         }
-        let all = |plans: &[_]| self.experiment(questions_in(plans).map(|(_, question)| question));
-        let experiment = match all(plans) {
+        let run = Run {
+            threads: self
+                .options
+                .threads
+                .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)),
+            cancel: &self.control.cancel,
+            deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
+            progress: &|_| {},
+        };
+        let all = |plans: &[_]| {
+            let questions: Vec<_> = questions_in(plans).map(|(_, question)| question).collect();
+            run.watched(|halt| self.experiment(&questions, halt))?
+        };
+        let (experiment, bases) = match all(plans) {
             Ok(experiment) => experiment,
             Err(_) => {
                 // Only the properties that are refused on their own are lost.
@@ -98,7 +121,7 @@ impl<'a> Job<'a> {
         };
         let (owners, mut tracks): (Vec<usize>, Vec<Track>) = questions_in(plans)
             .enumerate()
-            .map(|(i, (owner, question))| (owner, Track::new(question.rule(experiment.range(i), self.options))))
+            .map(|(i, (owner, question))| (owner, Track::new(question.rule(&experiment, i, self.options))))
             .unzip();
         let handler = &self.control.progress;
         let progress = |tracks: &[Track]| {
@@ -108,29 +131,45 @@ impl<'a> Job<'a> {
                 handler(&Progress { property, samples: rule.samples(), estimate: rule.estimate(), done: rule.done() });
             }
         };
-        let run = Run {
-            threads: self
-                .options
-                .threads
-                .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)),
-            cancel: &self.control.cancel,
-            deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
-            progress: &progress,
-        };
+        let run = Run { progress: &progress, ..run };
         let mut warnings = Vec::new();
         for warning in run.sample(&experiment, &mut tracks)? {
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }
         }
-        Ok((tracks, warnings))
+        Ok((tracks.into_iter().zip(bases).collect(), warnings))
     }
 
-    fn experiment(&self, questions: impl Iterator<Item = Question<'a>>) -> Result<Experiment<'a>> {
-        let quantities: Vec<_> = questions.map(|question| (&question.query.quantity, question.span)).collect();
-        let Options { interpret, max_steps, seed, .. } = *self.options;
-        let options = PathOptions { adversary: self.adversary(), grid: self.grid(), interpret, max_steps, seed };
-        Experiment::new(self.model, self.initial, &quantities, options)
+    fn experiment(&self, questions: &[Question<'a>], halt: &AtomicBool) -> Result<(Experiment<'a>, Vec<Basis>)> {
+        let Self { model, initial, options, .. } = *self;
+        let quantities: Vec<_> = questions.iter().map(|question| (&question.query.quantity, question.span)).collect();
+        let Options { interpret, max_steps, seed, .. } = *options;
+        let paths = PathOptions { adversary: self.adversary(), grid: self.grid(), interpret, max_steps, seed };
+        let nest = |question: &Question| Nest {
+            model,
+            initial,
+            options,
+            paths,
+            halt,
+            error: question.nested_error(options),
+            inner: Vec::new(),
+        };
+        let mut nests: Vec<_> = questions.iter().map(nest).collect();
+        let mut oracles = |owner: usize, operator| nests[owner].oracle(operator);
+        let experiment = Experiment::new(model, initial, &quantities, paths, &mut oracles, halt)?;
+        let bases = nests.iter().enumerate().map(|(i, Nest { inner, .. })| {
+            let mut notes: Vec<String> = inner.iter().filter_map(|inner| inner.note()).collect();
+            notes.sort();
+            notes.dedup();
+            Basis {
+                long_run: experiment.long_run(i),
+                guarantee: inner.iter().map(|inner| inner.guarantee).max(),
+                notes,
+            }
+        });
+        let bases = bases.collect();
+        Ok((experiment, bases))
     }
 
     fn adversary(&self) -> Adversary {
@@ -141,7 +180,7 @@ impl<'a> Job<'a> {
         self.options.time.unwrap_or(TimeGrid::Dense)
     }
 
-    fn answer(&self, plan: &Plan, tracks: Vec<Track>) -> Result<Answer> {
+    fn answer(&self, plan: &Plan, tracks: Vec<(Track, Basis)>) -> Result<Answer> {
         let parts = plan.questions.iter().zip(tracks).map(|((_, question), track)| self.part(plan, question, track));
         let mut parts = parts.collect::<Result<Vec<Answer>>>()?;
         if let Node::Operator(_) = plan.expr.node() {
@@ -162,7 +201,7 @@ impl<'a> Job<'a> {
         Ok(answer)
     }
 
-    fn part(&self, plan: &Plan, question: &Question, mut track: Track) -> Result<Answer> {
+    fn part(&self, plan: &Plan, question: &Question, (mut track, basis): (Track, Basis)) -> Result<Answer> {
         if let Some(error) = track.error {
             return Err(error);
         }
@@ -175,7 +214,9 @@ impl<'a> Job<'a> {
             seed: Some(self.options.seed),
             ..Answer::new(plan.property, Engine::Simulation, found.method)
         };
-        question.answer(&found, self.options, &mut answer);
+        question.answer(&found, basis.long_run, self.options, &mut answer);
+        answer.guarantee = answer.guarantee.max(basis.guarantee);
+        answer.notes.extend(basis.notes);
         if track.is_active() && self.control.cancel.load(Relaxed) {
             answer.ending = Ending::Interrupted;
         } else if track.is_active() {
@@ -189,7 +230,8 @@ impl<'a> Job<'a> {
 /// The verdict on a Boolean combination, from those of its tests. There is at least one.
 fn combine(plan: &Plan, parts: &[Answer]) -> Answer {
     let verdicts = plan.questions.iter().zip(parts).filter_map(|((index, _), part)| Some((*index, part.verdict?)));
-    let verdict = verdicts.fold(plan.expr.clone(), |expr, (index, verdict)| decided(&expr, index, verdict)).as_bool();
+    let verdict =
+        verdicts.fold(plan.expr.clone(), |expr, (index, verdict)| expr.with_verdict(index, verdict)).as_bool();
     let most = |count: fn(&Answer) -> Option<u64>| parts.iter().filter_map(count).max();
     let mut notes: Vec<String> = parts.iter().flat_map(|part| part.notes.clone()).collect();
     notes.dedup();
@@ -217,22 +259,6 @@ fn questions_in<'a, 'p>(plans: &'p [Result<Plan<'a>>]) -> impl Iterator<Item = (
         plan.iter().flat_map(|plan| &plan.questions).map(move |&(_, question)| (owner, question))
     };
     plans.iter().enumerate().flat_map(of)
-}
-
-fn operators_in(expr: &Expr) -> Vec<u32> {
-    let mut found = Vec::new();
-    expr.walk(&mut |e| {
-        if let Node::Operator(index) = *e.node() {
-            found.push(index);
-        }
-    });
-    found.sort_unstable();
-    found.dedup();
-    found
-}
-
-fn decided(expr: &Expr, operator: u32, verdict: bool) -> Expr {
-    expr.substitute(&mut |e| (*e.node() == Node::Operator(operator)).then(|| Expr::bool(verdict)))
 }
 
 /// Comparisons count, as `<=>` is one; those of numbers are told by their operands.

@@ -1,7 +1,8 @@
 //! The one state that simulation starts from.
 
 use crate::error::{Error, Result};
-use crate::model::{Expr, Initial, Model, Solutions};
+use crate::logic::{Filter, FilterKind, Operator, StateFormula};
+use crate::model::{Expr, Initial, Model, Node, Solutions, Type};
 use crate::source::Span;
 
 pub fn initial_state(model: &Model, init: Option<&(Expr, Span)>) -> Result<Vec<i64>> {
@@ -38,4 +39,35 @@ pub fn initial_state(model: &Model, init: Option<&(Expr, Span)>) -> Result<Vec<i
     ))
     .at(span)
     .help(format!("pick one, as in --init '{example}'")))
+}
+
+/// The formula's expression, with each filter over just the initial state replaced by its own formula.
+/// Operators are numbered by their places in `operators`, to which they are added.
+pub fn without_filters<'a>(
+    formula: &'a StateFormula,
+    model: &Model,
+    initial: &[i64],
+    operators: &mut Vec<&'a (Operator, Span)>,
+) -> Expr {
+    let first = operators.len() as u32;
+    operators.extend(&formula.operators);
+    formula.expr.substitute(&mut |e| {
+        let Node::Operator(index) = *e.node() else { return None };
+        Some(match &formula.operators[index as usize] {
+            (Operator::Filter(filter), span) if is_identity(filter, model, initial, span) => {
+                let inner = without_filters(&filter.formula, model, initial, operators);
+                if e.ty() == Type::Real { inner.to_real() } else { inner }
+            }
+            _ => Expr::operator(first + index, e.ty()),
+        })
+    })
+}
+
+fn is_identity(filter: &Filter, model: &Model, initial: &[i64], span: &Span) -> bool {
+    use FilterKind::*;
+    let keeps_value = matches!(filter.kind, State | First | ForAll | Exists | Min | Max | Average | Sum);
+    filter.states.as_plain().filter(|_| keeps_value).is_some_and(|condition| {
+        let mut states = Solutions::new(model, condition, span);
+        matches!(states.next(), Some(Ok(state)) if state == initial) && states.next().is_none()
+    })
 }

@@ -3,10 +3,10 @@
 mod bounded;
 mod context;
 mod evaluate;
-mod graph;
+pub mod graph;
 mod process;
 mod resources;
-mod solve;
+pub mod solve;
 mod space;
 
 use context::Context;

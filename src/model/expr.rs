@@ -245,6 +245,23 @@ impl Expr {
         found
     }
 
+    /// The indices of the operators that it holds, in order and without repeats.
+    pub fn operators(&self) -> Vec<u32> {
+        let mut found = Vec::new();
+        self.walk(&mut |e| {
+            if let Node::Operator(index) = *e.node() {
+                found.push(index);
+            }
+        });
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    pub fn with_verdict(&self, operator: u32, verdict: bool) -> Expr {
+        self.substitute(&mut |e| (*e.node() == Node::Operator(operator)).then(|| Expr::bool(verdict)))
+    }
+
     /// Replaces each part for which `replace` has an expression, outermost first, and folds what becomes constant.
     pub fn substitute(&self, replace: &mut impl FnMut(&Expr) -> Option<Expr>) -> Expr {
         if let Some(replacement) = replace(self) {

@@ -36,17 +36,8 @@ impl Run<'_> {
     pub fn sample(&self, paths: &impl Paths, tracks: &mut [Track]) -> Result<Vec<String>> {
         let pool = || rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK_BYTES).build();
         let pool = (self.threads > 1).then(pool).transpose().map_err(no_threads)?;
-        let halt = &AtomicBool::new(false);
-        let mut ledger = Ledger::new(tracks, paths, halt, self.progress);
-        thread::scope(|scope| {
-            let (_running, ended) = mpsc::channel::<()>();
-            // Paths watch one flag and no clock, however long they are.
-            let watchdog = move || {
-                while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                    halt.fetch_or(self.is_over(), Relaxed);
-                }
-            };
-            thread::Builder::new().spawn_scoped(scope, watchdog).map_err(no_threads)?;
+        self.watched(|halt| {
+            let mut ledger = Ledger::new(tracks, paths, halt, self.progress);
             // A round lasts until a quantity drops out. What was run beyond that path is thrown away, so that errors
             // and warnings never come from work for a quantity that had no more need of it.
             while ledger.active().contains(&true) && !self.is_over() {
@@ -57,7 +48,23 @@ impl Run<'_> {
                     None => round.work(paths),
                 }
             }
-            Ok(std::mem::take(&mut ledger.warnings))
+            std::mem::take(&mut ledger.warnings)
+        })
+    }
+
+    /// Gives the work a flag that is set once the run is cancelled or past its deadline.
+    pub fn watched<T>(&self, work: impl FnOnce(&AtomicBool) -> T) -> Result<T> {
+        let halt = &AtomicBool::new(false);
+        thread::scope(|scope| {
+            let (_running, ended) = mpsc::channel::<()>();
+            // Paths watch one flag and no clock, however long they are.
+            let watchdog = move || {
+                while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                    halt.fetch_or(self.is_over(), Relaxed);
+                }
+            };
+            thread::Builder::new().spawn_scoped(scope, watchdog).map_err(no_threads)?;
+            Ok(work(halt))
         })
     }
 

@@ -10,10 +10,12 @@ use std::sync::atomic::AtomicBool;
 
 pub use runner::Runner;
 
-use super::monitor::{Builder, Monitor, Timeline};
+use super::condition::{Condition, Oracles};
+use super::monitor::{Builder, Monitor, NestedAtom, Timeline};
 use super::reach::{Prover, Reach};
+use super::tail::{LongRun, Tail};
 use crate::error::Result;
-use crate::kernel::{Adversary, Kernel, Setup, TimeGrid, Watch};
+use crate::kernel::{Adversary, Kernel, Setup, Stepper, TimeGrid, Watch};
 use crate::logic::Quantity;
 use crate::model::Model;
 use crate::source::Span;
@@ -50,16 +52,31 @@ pub enum End {
     Stuck,
     /// Nothing that could change the value can be reached any more.
     OutOfReach,
+    /// A nested operator, or the long run, stayed undecided.
+    Undecided,
     #[default]
     MaxSteps,
 }
 
 self_cell::self_cell! {
     /// A kernel, with the model, initial state and watch that it borrows.
-    struct Compiled<'a> {
+    pub(super) struct Compiled<'a> {
         owner: (&'a Model, Vec<i64>, Watch),
         #[covariant]
         dependent: Kernel,
+    }
+}
+
+impl<'a> Compiled<'a> {
+    pub(super) fn of(model: &'a Model, initial: &[i64], watch: Watch, options: PathOptions) -> Result<Self> {
+        let PathOptions { adversary, grid, interpret, .. } = options;
+        Self::try_new((model, initial.to_vec(), watch), |(model, initial, watch)| {
+            Kernel::new(Setup { model, initial, watch, adversary, grid, interpret })
+        })
+    }
+
+    pub(super) fn stepper(&self) -> Box<dyn Stepper + '_> {
+        self.borrow_dependent().stepper()
     }
 }
 
@@ -71,31 +88,47 @@ pub struct Experiment<'a> {
     monitors: Vec<Monitor>,
     ranges: Vec<Option<(f64, f64)>>,
     reads_deadlock: bool,
+    nested: Vec<NestedAtom<'a>>,
+    /// For each quantity, its long-run parts.
+    tails: Vec<Option<Tail<'a>>>,
     reach: Reach<'a>,
 }
 
 impl<'a> Experiment<'a> {
+    /// Setting `halt` cuts the pilot runs short, after which no path should be run.
     pub fn new(
         model: &'a Model,
         initial: &[i64],
-        quantities: &[(&Quantity, &Span)],
+        quantities: &[(&'a Quantity, &Span)],
         options: PathOptions,
+        oracles: &mut Oracles<'_, 'a>,
+        halt: &AtomicBool,
     ) -> Result<Self> {
-        let PathOptions { adversary, grid, interpret, .. } = options;
-        let timeline = Timeline::of(model.kind, grid);
-        let mut builder = Builder::new(timeline);
-        let monitors =
-            quantities.iter().map(|(quantity, span)| builder.monitor(quantity, span)).collect::<Result<_>>()?;
+        let timeline = Timeline::of(model.kind, options.grid);
+        let mut builder = Builder::new(model, options.grid, oracles);
+        let (mut monitors, mut tails, mut ranges) = (Vec::new(), Vec::new(), Vec::new());
+        for (quantity, span) in quantities {
+            let (monitor, gains) = builder.monitor(quantity, span)?;
+            let tail =
+                (!gains.is_empty()).then(|| Tail::new((model, initial), gains, span, options, halt)).transpose()?;
+            ranges.push(tail.as_ref().and_then(Tail::range).or_else(|| range::of(model, quantity, timeline)));
+            monitors.push(monitor);
+            tails.push(tail);
+        }
         let needs = builder.finish();
-        let kernel = Compiled::try_new((model, initial.to_vec(), needs.watch), |(model, initial, watch)| {
-            Kernel::new(Setup { model, initial, watch, adversary, grid, interpret })
-        })?;
-        let ranges = quantities.iter().map(|(quantity, _)| range::of(model, quantity, timeline)).collect();
-        let reach = Reach::new(model, grid, needs.targets);
-        let reads_deadlock = needs.reads_deadlock;
-        let mut experiment = Self { model, kernel, options, timeline, monitors, ranges, reads_deadlock, reach };
-        pilot::find_traps(&mut experiment);
+        let kernel = Compiled::of(model, initial, needs.watch, options)?;
+        let conditions: Vec<Condition> = needs.nested.iter().map(|atom| atom.condition.clone()).collect();
+        let reach = Reach::new(model, options.grid, needs.targets, conditions);
+        let (reads_deadlock, nested) = (needs.reads_deadlock, needs.nested);
+        let mut experiment =
+            Self { model, kernel, options, timeline, monitors, ranges, reads_deadlock, nested, tails, reach };
+        pilot::find_traps(&mut experiment, halt);
         Ok(experiment)
+    }
+
+    /// `None` if the quantity with this index has no long-run part.
+    pub fn long_run(&self, quantity: usize) -> Option<LongRun> {
+        self.tails[quantity].as_ref().map(|tail| tail.method)
     }
 
     /// Bounds that every path's value of the quantity with this index keeps to, where any are known.

@@ -28,6 +28,11 @@ impl Mean {
         Self { range, error, repeated, sequence, gave_up_range: false, forecast: f64::INFINITY }
     }
 
+    /// Does without the range, but for clipping the interval to it.
+    pub fn make_asymptotic(&mut self) {
+        self.sequence = None;
+    }
+
     pub fn is_sound(&self) -> bool {
         self.sequence.is_some()
     }

@@ -52,6 +52,8 @@ pub enum Obstacle {
     /// A test used all the samples that it was allowed.
     OutOfSamples,
     Overflow,
+    /// The samples are not known as closely as the width asks.
+    Blurred,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,6 +92,9 @@ pub struct Rule {
     precision: Precision,
     range: Interval,
     error: f64,
+    /// How far each sample may be off, relative to the size of the values.
+    blur: f64,
+    batch_means: bool,
     conclusion: Option<Conclusion>,
 }
 
@@ -114,7 +119,30 @@ impl Rule {
 
     fn new(method: Method, precision: Precision, range: Interval, error: f64) -> Self {
         let until_look = FIRST_LOOK.min(precision.last_sample());
-        Self { tally: Tally::default(), until_look, method, precision, range, error, conclusion: None }
+        Self {
+            tally: Tally::default(),
+            until_look,
+            method,
+            precision,
+            range,
+            error,
+            blur: 0.0,
+            batch_means: false,
+            conclusion: None,
+        }
+    }
+
+    /// For a mean of samples that are each known only up to this relative error.
+    pub fn blurred(self, blur: f64) -> Self {
+        Self { blur, ..self }
+    }
+
+    /// For samples that come from batch means, so that no conclusion is more than asymptotic.
+    pub fn of_batch_means(mut self) -> Self {
+        if let Method::Mean { mean, .. } = &mut self.method {
+            mean.make_asymptotic();
+        }
+        Self { batch_means: true, ..self }
     }
 
     /// Takes a sample, or NaN for an undecided one. Returns whether that was the last that is wanted.
@@ -198,6 +226,18 @@ impl Rule {
                 found.loose_range = mean.gave_up_range;
             }
         }
+        if self.blur > 0.0 {
+            let Interval { lower, upper } = found.interval;
+            // Errors of opposite signs do not cancel as the values do.
+            let ends = if self.range.lower < 0.0 && self.range.upper > 0.0 { self.range } else { found.interval };
+            let sizes =
+                [ends.lower, ends.upper, lower, upper].map(f64::abs).into_iter().filter(|size| size.is_finite());
+            let slack = self.blur * sizes.fold(0.0, f64::max);
+            found.interval = Interval { lower: lower - slack, upper: upper + slack }.within(self.range);
+        }
+        if self.batch_means {
+            found.guarantee = Guarantee::Asymptotic;
+        }
         found.interval = found.interval.including(found.value);
         found
     }
@@ -279,6 +319,11 @@ impl Rule {
             if unreachable && !may_settle {
                 return Some(Obstacle::Undecided);
             }
+        }
+        let floor = self.blur * found.value.unwrap_or(0.0).abs();
+        if self.precision.half_width(found.value.unwrap_or(0.0)) < 2.0 * floor && found.interval.width() <= 8.0 * floor
+        {
+            return Some(Obstacle::Blurred);
         }
         if self.tally.overflowed() {
             return Some(Obstacle::Overflow);

@@ -8,17 +8,34 @@ use super::reward::{Accumulator, Meter};
 use super::shares::{Operand, Shares};
 use super::until::{Next, Until};
 use super::{Atom, Hope, Kind, Monitor, Timeline};
-use crate::error::{Error, Result};
-use crate::kernel::Watch;
+use crate::error::Result;
+use crate::kernel::{TimeGrid, Watch};
 use crate::logic::{Accumulation, Measure, Operator, PathFormula, Quantity, Share, StateFormula};
-use crate::model::{Expr, Node, Op};
-use crate::sim::reach::{Target, TargetId};
+use crate::model::{Expr, Model, Node, Op};
+use crate::sim::condition::{Condition, Oracles};
+use crate::sim::reach::{Target, TargetId, Test};
+use crate::sim::tail::Gain;
 use crate::source::Span;
 
 /// A state formula where `"deadlock"` is false, and where it is true. Only in a `pta` can the two differ.
 type Cases = [Expr; 2];
 
-pub struct Builder {
+/// An atom that the runner must work out, since it holds a nested operator.
+pub struct NestedAtom<'a> {
+    pub place: usize,
+    /// The index of the monitor that reads it.
+    pub owner: usize,
+    pub condition: Condition<'a>,
+}
+
+pub struct Builder<'a, 'o> {
+    model: &'a Model,
+    grid: TimeGrid,
+    oracles: &'o mut Oracles<'o, 'a>,
+    /// The index of the monitor being built, and its long-run parts.
+    owner: usize,
+    gains: Vec<Gain<'a>>,
+    nested: Vec<NestedAtom<'a>>,
     timeline: Timeline,
     atoms: Vec<(Cases, Span)>,
     places: HashMap<Cases, u32>,
@@ -27,37 +44,61 @@ pub struct Builder {
 }
 
 /// What a set of monitors needs.
-pub struct Needs {
+pub struct Needs<'a> {
+    pub nested: Vec<NestedAtom<'a>>,
     pub watch: Watch,
     /// If so, atom `i` is watched at `2 * i + 1` for a deadlock, and at `2 * i` for other states.
     pub reads_deadlock: bool,
     pub targets: Vec<Target>,
 }
 
-impl Builder {
-    pub fn new(timeline: Timeline) -> Self {
-        Self { timeline, atoms: Vec::new(), places: HashMap::new(), watch: Watch::default(), targets: Vec::new() }
+impl<'a, 'o> Builder<'a, 'o> {
+    pub fn new(model: &'a Model, grid: TimeGrid, oracles: &'o mut Oracles<'o, 'a>) -> Self {
+        Self {
+            model,
+            grid,
+            oracles,
+            owner: 0,
+            gains: Vec::new(),
+            nested: Vec::new(),
+            timeline: Timeline::of(model.kind, grid),
+            atoms: Vec::new(),
+            places: HashMap::new(),
+            watch: Watch::default(),
+            targets: Vec::new(),
+        }
     }
 
-    pub fn monitor(&mut self, quantity: &Quantity, span: &Span) -> Result<Monitor> {
+    /// The next monitor, and what it needs averaged over the long run.
+    pub fn monitor(&mut self, quantity: &'a Quantity, span: &Span) -> Result<(Monitor, Vec<Gain<'a>>)> {
         let kind = match quantity {
             Quantity::Probability(formula) => self.formula(formula, span).map(Kind::Formula),
-            Quantity::Expectation(measure, over) => self.accumulator(*measure, over, span).map(Kind::Reward),
-            Quantity::Steady(_) => Err(long_run("the steady-state operator S", "P=? [ Q{>=q}<=k φ ]")),
+            Quantity::Expectation(measure, over) => self.expectation(*measure, over, span),
+            Quantity::Steady(of) => self.condition(of, span).map(|of| self.mean(Gain::Share(of, None))),
         };
-        kind.map(Monitor).map_err(|error| error.at(span))
+        self.owner += 1;
+        Ok((Monitor(kind.map_err(|error| error.at(span))?), std::mem::take(&mut self.gains)))
     }
 
-    pub fn finish(mut self) -> Needs {
+    fn mean(&mut self, gain: Gain<'a>) -> Kind {
+        self.gains.push(gain);
+        Kind::Mean
+    }
+
+    fn condition(&mut self, formula: &'a StateFormula, span: &Span) -> Result<Condition<'a>> {
+        Condition::new((self.model, self.grid), formula, span, |operator| (self.oracles)(self.owner, operator))
+    }
+
+    pub fn finish(mut self) -> Needs<'a> {
         let reads_deadlock = self.atoms.iter().any(|([live, dead], _)| live != dead);
         for (cases, span) in self.atoms {
             let watched = cases.into_iter().take(1 + usize::from(reads_deadlock));
             self.watch.atoms.extend(watched.map(|case| (case, span.clone())));
         }
-        Needs { watch: self.watch, reads_deadlock, targets: self.targets }
+        Needs { nested: self.nested, watch: self.watch, reads_deadlock, targets: self.targets }
     }
 
-    fn formula(&mut self, formula: &PathFormula, span: &Span) -> Result<Formula> {
+    fn formula(&mut self, formula: &'a PathFormula, span: &Span) -> Result<Formula> {
         const NEVER: Formula = Formula::Now(Atom::Constant(false));
         let timeline = self.timeline;
         Ok(match formula {
@@ -68,8 +109,8 @@ impl Builder {
                 timeline.moments(window).map_or(NEVER, next)
             }
             PathFormula::Until { hold, window, goal } => {
-                let hope = self.hope(Target { through: possibly(hold)?, ..Target::reaching(possibly(goal)?) });
-                let (hold, goal) = (self.atom(hold, span)?, self.atom(goal, span)?);
+                let ((hold, through), (goal, reached)) = (self.sought(hold, span)?, self.sought(goal, span)?);
+                let hope = self.hope(Target { through, ..Target::reaching(reached) });
                 let until = |window| Formula::Until(Until::new(hold, goal, window, timeline, hope));
                 timeline.moments(window).map_or(NEVER, until)
             }
@@ -77,11 +118,15 @@ impl Builder {
                 let operands = [self.operand(left, span)?, self.operand(right, span)?];
                 Formula::Shares(Shares::new(operands, *comparison, timeline)?)
             }
-            PathFormula::LongRunShare { .. } => return Err(long_run("Q without a bound", "Q{>=q}<=k φ")),
+            PathFormula::LongRunShare { frequency, of } => {
+                let of = self.condition(of, span)?;
+                self.gains.push(Gain::Share(of, Some(*frequency)));
+                Formula::LongRun(self.gains.len() - 1)
+            }
             PathFormula::FrequencyUntil { hold, frequency, limit, goal } => {
-                let hope = self.hope(Target::reaching(possibly(goal)?));
                 let last = limit.map_or(f64::INFINITY, |limit| timeline.last_within(limit.value, false));
-                let (hold, goal) = (self.atom(hold, span)?, self.atom(goal, span)?);
+                let (hold, (goal, reached)) = (self.atom(hold, span)?, self.sought(goal, span)?);
+                let hope = self.hope(Target::reaching(reached));
                 Formula::FrequencyUntil(FrequencyUntil::new(hold, goal, *frequency, last, timeline, hope))
             }
             PathFormula::Not(inner) => Formula::Not(Box::new(self.formula(inner, span)?)),
@@ -92,26 +137,27 @@ impl Builder {
         })
     }
 
-    fn operand(&mut self, share: &Share, span: &Span) -> Result<Operand> {
+    fn operand(&mut self, share: &'a Share, span: &Span) -> Result<Operand> {
         Ok(match share {
             Share::Number(number) => Operand::Number(*number),
             Share::Of { formula, limit } => Operand::Share { of: self.atom(formula, span)?, limit: limit.value },
         })
     }
 
-    fn accumulator(&mut self, measure: Measure, over: &Accumulation, span: &Span) -> Result<Accumulator> {
+    fn expectation(&mut self, measure: Measure, over: &'a Accumulation, span: &Span) -> Result<Kind> {
         let timeline = self.timeline;
-        Ok(match (over, measure) {
+        Ok(Kind::Reward(match (over, measure) {
             (Accumulation::Until(goal), _) => {
-                let hope = self.hope(Target::reaching(possibly(goal)?));
-                Accumulator::Until { meter: self.meter(measure), timeline, goal: self.atom(goal, span)?, hope }
+                let (goal, reached) = self.sought(goal, span)?;
+                let hope = self.hope(Target::reaching(reached));
+                Accumulator::Until { meter: self.meter(measure), timeline, goal, hope }
             }
             (Accumulation::Cumulative(time), _) => {
                 let (end, last) = (timeline.place(time.value), timeline.last_within(time.value, false));
                 Accumulator::Cumulative { meter: self.meter(measure), timeline, end, last }
             }
             (Accumulation::Total, Measure::Reward(id)) => {
-                let hope = self.hope(Target { earning: Some(id), ..Target::reaching(Expr::bool(false)) });
+                let hope = self.hope(Target { earning: Some(id), ..Target::reaching(Test::Plain(Expr::bool(false))) });
                 Accumulator::Total { meter: self.meter(measure), timeline, hope }
             }
             (Accumulation::Instant(time), Measure::Reward(id)) => {
@@ -119,9 +165,9 @@ impl Builder {
             }
             // Time is a reward of 1 in every state.
             (Accumulation::Total, Measure::Time) => Accumulator::Known(f64::INFINITY),
-            (Accumulation::Instant(_), Measure::Time) => Accumulator::Known(1.0),
-            (Accumulation::LongRun, _) => return Err(long_run("the long-run reward R [ S ]", "R=? [ C<=t ]")),
-        })
+            (Accumulation::Instant(_) | Accumulation::LongRun, Measure::Time) => Accumulator::Known(1.0),
+            (Accumulation::LongRun, Measure::Reward(id)) => return Ok(self.mean(Gain::Reward(id))),
+        }))
     }
 
     fn meter(&mut self, measure: Measure) -> Meter {
@@ -135,8 +181,24 @@ impl Builder {
         Hope { target: TargetId(place_in(&mut self.targets, target)), lost: false }
     }
 
-    fn atom(&mut self, formula: &StateFormula, span: &Span) -> Result<Atom> {
-        let mut cases = cases(formula)?;
+    /// An atom, and a test for the prover that passes wherever it holds.
+    fn sought(&mut self, formula: &'a StateFormula, span: &Span) -> Result<(Atom, Test)> {
+        let atom = self.atom(formula, span)?;
+        let test = match cases(formula) {
+            Some([live, dead]) => Test::Plain(if live == dead { live } else { Expr::any([live, dead]) }),
+            None => Test::Nested(self.nested.len() - 1),
+        };
+        Ok((atom, test))
+    }
+
+    fn atom(&mut self, formula: &'a StateFormula, span: &Span) -> Result<Atom> {
+        let Some(mut cases) = cases(formula) else {
+            let (place, condition) = (self.atoms.len(), self.condition(formula, span)?);
+            self.nested.push(NestedAtom { place, owner: self.owner, condition });
+            // The stepper only keeps its place.
+            self.atoms.push(([false; 2].map(Expr::bool), span.clone()));
+            return Ok(Atom::Watched { index: place as u32, negated: false });
+        };
         if let Some(value) = cases[0].as_bool().filter(|_| cases[0] == cases[1]) {
             return Ok(Atom::Constant(value));
         }
@@ -159,28 +221,14 @@ fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     })
 }
 
-fn cases(formula: &StateFormula) -> Result<Cases> {
-    for (operator, span) in &formula.operators {
-        let what = match operator {
-            Operator::Deadlock => continue,
-            Operator::Query(_) => "a nested P, R, T or S operator",
-            Operator::Filter(_) => "a filter",
-        };
-        let error = Error::unsupported(format!("{what} is not supported yet inside a path formula"));
-        return Err(error.at(span).help("write the condition in terms of the model's variables and labels"));
-    }
-    Ok([false, true].map(|deadlock| {
+/// `None` if the formula has a nested operator.
+fn cases(formula: &StateFormula) -> Option<Cases> {
+    let case = |deadlock| {
         formula.expr.substitute(&mut |e| matches!(e.node(), Node::Operator(_)).then(|| Expr::bool(deadlock)))
-    }))
-}
-
-/// A plain condition that holds wherever the formula does.
-fn possibly(formula: &StateFormula) -> Result<Expr> {
-    let [live, dead] = cases(formula)?;
-    Ok(if live == dead { live } else { Expr::any([live, dead]) })
-}
-
-fn long_run(what: &str, instead: &str) -> Error {
-    Error::unsupported(format!("{what} is not supported yet"))
-        .help(format!("ask about a long finite run, as in {instead}"))
+    };
+    formula
+        .operators
+        .iter()
+        .all(|(operator, _)| matches!(operator, Operator::Deadlock))
+        .then(|| [false, true].map(case))
 }

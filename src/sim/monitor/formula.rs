@@ -14,6 +14,8 @@ pub enum Formula {
     Until(Until),
     Shares(Shares),
     FrequencyUntil(FrequencyUntil),
+    /// `Q{~q} φ`, as its place among the quantity's gains.
+    LongRun(usize),
     Not(Box<Formula>),
     Junction(Junction),
 }
@@ -35,7 +37,7 @@ impl Formula {
     #[inline]
     pub fn restart(&mut self) {
         match self {
-            Self::Now(_) | Self::Next(_) => {}
+            Self::Now(_) | Self::Next(_) | Self::LongRun(_) => {}
             Self::Until(until) => until.hope.lost = false,
             Self::Shares(shares) => shares.restart(),
             Self::FrequencyUntil(until) => until.restart(),
@@ -61,14 +63,37 @@ impl Formula {
             Self::Until(until) => until.observe(path, limit),
             Self::Shares(shares) => shares.observe(path, limit),
             Self::FrequencyUntil(until) => until.observe(path, limit),
+            Self::LongRun(_) => None,
             Self::Not(inner) => inner.observe(path, limit)?.map(|verdict| !verdict),
             Self::Junction(junction) => junction.observe(path, limit)?,
         })
     }
 
+    pub fn awaits_only_tail(&self) -> bool {
+        match self {
+            Self::LongRun(_) => true,
+            Self::Not(inner) => inner.awaits_only_tail(),
+            Self::Junction(junction) => junction.parts.iter().all(|(part, open)| !open || part.awaits_only_tail()),
+            _ => false,
+        }
+    }
+
+    pub fn conclude(&self, limits: &[Option<f64>]) -> Option<bool> {
+        match self {
+            Self::LongRun(gain) => limits[*gain].map(|verdict| verdict == 1.0),
+            Self::Not(inner) => inner.conclude(limits).map(|verdict| !verdict),
+            Self::Junction(Junction { deciding, parts }) => {
+                let verdicts = || parts.iter().filter(|(_, open)| *open).map(|(part, _)| part.conclude(limits));
+                let is_decided = verdicts().any(|verdict| verdict == Some(*deciding));
+                (is_decided || verdicts().all(|verdict| verdict.is_some())).then_some(is_decided == *deciding)
+            }
+            _ => None,
+        }
+    }
+
     pub fn review(&mut self, is_out_of_reach: &mut dyn FnMut(TargetId) -> bool) -> bool {
         match self {
-            Self::Now(_) | Self::Next(_) | Self::Shares(_) => false,
+            Self::Now(_) | Self::Next(_) | Self::Shares(_) | Self::LongRun(_) => false,
             Self::Until(until) => until.hope.review(is_out_of_reach),
             Self::FrequencyUntil(until) => until.hope.review(is_out_of_reach),
             Self::Not(inner) => inner.review(is_out_of_reach),

@@ -11,7 +11,7 @@ mod shares;
 mod timeline;
 mod until;
 
-pub use build::Builder;
+pub use build::{Builder, NestedAtom};
 pub use timeline::Timeline;
 
 use super::reach::TargetId;
@@ -86,6 +86,8 @@ pub struct Monitor(Kind);
 enum Kind {
     Formula(Formula),
     Reward(Accumulator),
+    /// The long-run mean of the quantity's one gain.
+    Mean,
 }
 
 impl Monitor {
@@ -95,6 +97,7 @@ impl Monitor {
         match &mut self.0 {
             Kind::Formula(formula) => formula.restart(),
             Kind::Reward(accumulator) => accumulator.restart(),
+            Kind::Mean => {}
         }
     }
 
@@ -111,6 +114,7 @@ impl Monitor {
         match &mut self.0 {
             Kind::Formula(formula) => Ok(formula.observe(path, limit)?.map(f64::from)),
             Kind::Reward(accumulator) => accumulator.observe(model, path, limit, state),
+            Kind::Mean => Ok(None),
         }
     }
 
@@ -119,6 +123,25 @@ impl Monitor {
         match &mut self.0 {
             Kind::Formula(formula) => formula.review(is_out_of_reach),
             Kind::Reward(accumulator) => accumulator.review(is_out_of_reach),
+            Kind::Mean => false,
+        }
+    }
+
+    /// Whether all that is still open depends on the long run alone.
+    pub fn awaits_only_tail(&self) -> bool {
+        match &self.0 {
+            Kind::Formula(formula) => formula.awaits_only_tail(),
+            Kind::Reward(_) => false,
+            Kind::Mean => true,
+        }
+    }
+
+    /// The value of such a path, given the long-run value of each gain.
+    pub fn conclude(&self, limits: &[Option<f64>]) -> Option<f64> {
+        match &self.0 {
+            Kind::Formula(formula) => formula.conclude(limits).map(f64::from),
+            Kind::Reward(_) => None,
+            Kind::Mean => limits[0],
         }
     }
 }

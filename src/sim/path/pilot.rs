@@ -23,20 +23,18 @@ const ROUNDS: [Round; 2] = [
     Round { path_steps: 1 << 16, all_steps: 1 << 16, purse: 1 << 24 },
 ];
 
-pub fn find_traps(experiment: &mut Experiment) {
+pub fn find_traps(experiment: &mut Experiment, halt: &AtomicBool) {
     if !experiment.reach.has_targets() {
         return;
     }
-    let never = AtomicBool::new(false);
     let seed = Stream::derive_seed(experiment.options.seed, u64::from_le_bytes(*b"trapping"));
     let affordable = MOST_WORK / experiment.reach.state_cost().max(1);
-    let active = vec![true; experiment.monitors.len()];
+    let active: Vec<bool> = experiment.monitors.iter().map(|monitor| !monitor.awaits_only_tail()).collect();
     let mut outcomes = vec![Outcome::default(); active.len()];
     let mut paths: Vec<u64> = (0..PATHS).collect();
     for round in ROUNDS.iter().take_while(|round| round.path_steps <= affordable) {
-        let scout = Prover::scout(&experiment.reach, &never, round.purse);
-        let mut runner =
-            Runner::new(experiment, &never, scout, seed, round.path_steps.min(experiment.options.max_steps));
+        let scout = Prover::scout(&experiment.reach, halt, round.purse);
+        let mut runner = Runner::new(experiment, halt, scout, seed, round.path_steps.min(experiment.options.max_steps));
         let mut steps = 0;
         paths.retain(|&path| {
             // An error in the model is for the paths that count to report.
@@ -45,7 +43,7 @@ pub fn find_traps(experiment: &mut Experiment) {
                 return false;
             }
             steps += outcomes.iter().map(|outcome| outcome.steps).max().unwrap_or(0);
-            outcomes.iter().any(|outcome| outcome.value.is_none())
+            outcomes.iter().zip(&active).any(|(outcome, &active)| active && outcome.value.is_none())
         });
         let traps = runner.into_prover().into_traps();
         experiment.reach.adopt(traps);

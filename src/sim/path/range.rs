@@ -25,6 +25,9 @@ pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Rang
             let length = timeline.place(time.value) / timeline.per_unit();
             (length * (rate.0 + least), length * (rate.1 + most))
         }
+        Accumulation::LongRun if timeline == Timeline::Steps || (least, most) == (0.0, 0.0) => {
+            (rate.0 + least, rate.1 + most)
+        }
         Accumulation::Until(_) => (signed.0, f64::INFINITY),
         _ => signed,
     };

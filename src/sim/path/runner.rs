@@ -1,13 +1,15 @@
 //! Runs paths, and shows them to the monitors.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use super::{End, Experiment, Outcome};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::kernel::race::is_deadlock;
 use crate::kernel::{Limit, Stepper, Stop, Stream};
+use crate::sim::condition::{Recall, unless_halted};
 use crate::sim::monitor::{Glimpse, Monitor, Timeline};
 use crate::sim::reach::Prover;
+use crate::sim::tail::Follower;
 
 /// Steps between two looks at the cancel flag, in native code and in the interpreter.
 const STRIDE: [u64; 2] = [4096, 256];
@@ -24,7 +26,14 @@ pub struct Runner<'e> {
     /// The first step count at which a path pauses.
     first_pause: u64,
     state: Vec<i64>,
-    /// The atoms, where they depend on `"deadlock"`.
+    /// Where paths begin, if not in the initial state.
+    start: Option<Vec<i64>>,
+    path: u64,
+    /// One for each nested atom.
+    recalls: Vec<Recall>,
+    /// One for each monitor, or none if no quantity has a long-run part.
+    followers: Vec<Option<Follower<'e>>>,
+    /// The atoms, where they depend on `"deadlock"` or on nested operators.
     atoms: Vec<bool>,
     warnings: Vec<String>,
     met_deadlock: bool,
@@ -41,19 +50,32 @@ impl<'e> Runner<'e> {
         let mut runner = Self {
             experiment,
             cancel,
-            stepper: experiment.kernel.borrow_dependent().stepper(),
+            stepper: experiment.kernel.stepper(),
             monitors: experiment.monitors.iter().map(|monitor| (monitor.clone(), false)).collect(),
             prover,
             seed,
             max_steps,
             first_pause: 0,
             state: Vec::with_capacity(experiment.model.variables.len()),
+            start: None,
+            path: 0,
+            recalls: vec![Recall::default(); experiment.nested.len()],
+            followers: Vec::new(),
             atoms: Vec::new(),
             warnings: experiment.kernel.borrow_dependent().warnings().to_vec(),
             met_deadlock: false,
         };
+        if experiment.tails.iter().any(Option::is_some) {
+            runner.followers =
+                experiment.tails.iter().map(|tail| Some(Follower::new(tail.as_ref()?, cancel))).collect();
+        }
         runner.first_pause = runner.pause_after(0);
         runner
+    }
+
+    /// Makes its paths begin in this state, with streams from this seed.
+    pub fn starting_in(self, state: &[i64], seed: u64) -> Self {
+        Self { start: Some(state.to_vec()), seed, ..self }
     }
 
     pub(super) fn into_prover(self) -> Prover<'e> {
@@ -62,12 +84,16 @@ impl<'e> Runner<'e> {
 
     /// Runs path number `path` until it has decided each active quantity, and writes their outcomes to `out`.
     pub fn run(&mut self, path: u64, active: &[bool], out: &mut [Outcome]) -> Result<()> {
-        self.check_cancel()?;
+        unless_halted(self.cancel)?;
         for ((monitor, open), &active) in self.monitors.iter_mut().zip(active) {
             monitor.restart();
             *open = active;
         }
-        self.stepper.restart(Stream::of_path(self.seed, path))?;
+        self.path = path;
+        match &self.start {
+            None => self.stepper.restart(Stream::of_path(self.seed, path))?,
+            Some(state) => self.stepper.start_from(state, Stream::of_path(self.seed, path))?,
+        }
         let (mut stop, mut pause) = (Stop::Changed, self.first_pause);
         while let Some(mut limit) = self.observe(stop, End::Decided, out)? {
             if self.stepper.steps() >= pause {
@@ -82,6 +108,7 @@ impl<'e> Runner<'e> {
             }
             stop = self.stepper.advance(limit)?;
             if stop == (Stop::Stuck { deadlock: true }) && !self.met_deadlock {
+                self.stepper.state(&mut self.state);
                 self.warn_of_deadlock();
             }
         }
@@ -91,6 +118,7 @@ impl<'e> Runner<'e> {
     /// Warnings since the last call. A runner gives each kind once.
     pub fn take_warnings(&mut self) -> Vec<String> {
         self.warnings.append(&mut self.stepper.take_warnings());
+        self.warnings.extend(self.followers.iter_mut().flatten().flat_map(|follower| follower.stepper.take_warnings()));
         std::mem::take(&mut self.warnings)
     }
 
@@ -106,6 +134,10 @@ impl<'e> Runner<'e> {
                 self.read_deadlock()?;
             }
             &self.atoms
+        } else if self.experiment.nested.iter().any(|atom| self.monitors[atom.owner].1) {
+            limit.steps = steps + 1;
+            self.read_nested(out)?;
+            &self.atoms
         } else {
             self.stepper.atoms()
         };
@@ -117,7 +149,7 @@ impl<'e> Runner<'e> {
         let deadlock = stop == Stop::Stuck { deadlock: true };
         let path = Glimpse { stepper: &*self.stepper, atoms, steps, now, settled, deadlock };
         let mut goes_on = false;
-        for ((monitor, open), outcome) in self.monitors.iter_mut().zip(out).filter(|((_, open), _)| *open) {
+        for ((monitor, open), outcome) in self.monitors.iter_mut().zip(&mut *out).filter(|((_, open), _)| *open) {
             match monitor.observe(model, &path, &mut limit, &mut self.state)? {
                 None => goes_on = true,
                 value => {
@@ -125,6 +157,9 @@ impl<'e> Runner<'e> {
                     *open = false;
                 }
             }
+        }
+        if goes_on && !self.followers.is_empty() && self.follow_tails(out)? {
+            goes_on = self.monitors.iter().any(|(_, open)| *open);
         }
         Ok(goes_on.then_some(limit))
     }
@@ -140,7 +175,7 @@ impl<'e> Runner<'e> {
                 has_news |= monitor.review(&mut checkpoint);
             }
         }
-        self.check_cancel()?;
+        unless_halted(self.cancel)?;
         if has_news && self.observe(stop, End::OutOfReach, out)?.is_none() {
             return Ok(true);
         }
@@ -158,13 +193,47 @@ impl<'e> Runner<'e> {
         self.prover.checkpoint_after(steps).min(steps.saturating_add(stride)).min(self.max_steps)
     }
 
-    #[inline]
-    fn check_cancel(&self) -> Result<()> {
-        if self.cancel.load(Ordering::Relaxed) {
-            Err(Error::new(ErrorKind::Interrupted, "interrupted"))
-        } else {
-            Ok(())
+    /// Decides the nested atoms of the open monitors, and gives up on each that is left with an undecided one.
+    fn read_nested(&mut self, out: &mut [Outcome]) -> Result<()> {
+        self.stepper.state(&mut self.state);
+        self.atoms.clear();
+        self.atoms.extend(self.stepper.atoms());
+        for (atom, recall) in self.experiment.nested.iter().zip(&mut self.recalls) {
+            let (_, open) = &mut self.monitors[atom.owner];
+            if !*open {
+                continue;
+            }
+            match recall.holds(&atom.condition, &self.state, self.cancel)? {
+                Some(verdict) => self.atoms[atom.place] = verdict,
+                None => {
+                    let (steps, time) = (self.stepper.steps(), self.stepper.time());
+                    (out[atom.owner], *open) = (Outcome { value: None, steps, time, end: End::Undecided }, false);
+                }
+            }
         }
+        Ok(())
+    }
+
+    /// Ends each monitor that awaits only the long run, by a path of its own from here. Says whether any did.
+    #[cold]
+    fn follow_tails(&mut self, out: &mut [Outcome]) -> Result<bool> {
+        let (steps, time) = (self.stepper.steps(), self.stepper.time() / self.experiment.timeline.per_unit());
+        let (mut any, mut deadlock) = (false, None);
+        for (((monitor, open), follower), outcome) in self.monitors.iter_mut().zip(&mut self.followers).zip(out) {
+            let Some(follower) = follower.as_mut().filter(|_| *open && monitor.awaits_only_tail()) else { continue };
+            self.stepper.state(&mut self.state);
+            let stream = Stream::of_path(Stream::derive_seed(self.seed, u64::from_le_bytes(*b"long run")), self.path);
+            let (limits, more) = follower.follow(&self.state, stream, self.max_steps.saturating_sub(steps))?;
+            let value = monitor.conclude(&limits);
+            let end = if value.is_some() { End::Decided } else { End::Undecided };
+            (*outcome, *open, any) = (Outcome { value, steps: steps + more, time, end }, false, true);
+            deadlock = deadlock.or_else(|| follower.in_deadlock.then(|| follower.state.clone()));
+        }
+        if let Some(state) = deadlock.filter(|_| !self.met_deadlock) {
+            self.state = state;
+            self.warn_of_deadlock();
+        }
+        Ok(any)
     }
 
     /// A state counts as a deadlock if it is one when it is entered.
@@ -180,7 +249,6 @@ impl<'e> Runner<'e> {
     #[cold]
     fn warn_of_deadlock(&mut self) {
         self.met_deadlock = true;
-        self.stepper.state(&mut self.state);
         let state = self.experiment.model.show_state(&self.state);
         self.warnings.push(format!("deadlock: state {state} has no transition, so a path stays there for ever"));
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 /// A unit is about one node of an expression evaluated, or one word copied and kept.
 pub struct Budget<'a> {
     left: u64,
-    cancel: &'a AtomicBool,
+    pub cancel: &'a AtomicBool,
 }
 
 impl<'a> Budget<'a> {

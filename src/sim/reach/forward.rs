@@ -46,7 +46,9 @@ impl Exploration<'_, '_> {
     fn enter(&mut self, location: &[i64], zone: Dbm) -> Option<()> {
         let (clocks, known) = (self.clocks, self.seen.get(location).map_or(&[][..], Vec::as_slice));
         self.budget.spend(clocks.area() * known.len() as u64 + self.target.cost())?;
-        if known.iter().any(|known| known.includes(&zone)) || !self.target.passes(self.at(location))? {
+        if known.iter().any(|known| known.includes(&zone))
+            || !self.target.passes(self.at(location), &[], self.budget.cancel)?
+        {
             return Some(());
         }
         self.budget.spend(clocks.volume())?;

@@ -14,8 +14,9 @@ mod target;
 use hashbrown::HashSet;
 
 pub use prover::Prover;
-pub use target::{Target, TargetId};
+pub use target::{Target, TargetId, Test};
 
+use super::condition::Condition;
 use crate::kernel::TimeGrid;
 use crate::model::{Model, ModelType};
 use budget::Budget;
@@ -49,17 +50,18 @@ pub struct Reach<'a> {
     clocks: Option<Clocks<'a>>,
     state_cost: u64,
     targets: Vec<Target>,
+    nested: Vec<Condition<'a>>,
     /// For each target, what the pilot has found.
     traps: Vec<Trap>,
 }
 
 impl<'a> Reach<'a> {
-    pub fn new(model: &'a Model, grid: TimeGrid, targets: Vec<Target>) -> Self {
+    pub fn new(model: &'a Model, grid: TimeGrid, targets: Vec<Target>, nested: Vec<Condition<'a>>) -> Self {
         let invariants = model.modules.iter().flat_map(|module| &module.invariant).map(|i| &i.condition);
         let conditions = model.commands.iter().map(|command| &command.guard).chain(invariants);
         let state_cost = conditions.map(|condition| u64::from(condition.size())).sum();
         let clocks = (model.kind == ModelType::Pta).then(|| Clocks::new(model, grid));
-        Self { model, clocks, state_cost, traps: vec![Trap::default(); targets.len()], targets }
+        Self { model, clocks, state_cost, traps: vec![Trap::default(); targets.len()], targets, nested }
     }
 
     pub fn has_targets(&self) -> bool {

@@ -18,7 +18,7 @@ pub fn explore(reach: &Reach, target: &Target, start: &[i64], budget: &mut Budge
     while let Some(state) = pending.pop() {
         budget.spend(cost)?;
         let at = Interpreter::new(model, &state);
-        if !target.passes(at)? {
+        if !target.passes(at, &reach.nested, budget.cancel)? {
             continue;
         }
         let flow = at.transitions(|sync, commands| {

@@ -32,7 +32,8 @@ fn with_experiment<T>(
         _ => panic!("{} is not a query", property.text),
     });
     let Initial::State(initial) = &instance.model().initial else { panic!("several initial states") };
-    body(&Experiment::new(instance.model(), initial, &quantities.collect::<Vec<_>>(), options)?)
+    let (quantities, never) = (quantities.collect::<Vec<_>>(), AtomicBool::new(false));
+    body(&Experiment::new(instance.model(), initial, &quantities, options, &mut |_, _| panic!("nested"), &never)?)
 }
 
 /// For each path, the outcome of each property.
@@ -161,18 +162,4 @@ fn a_deadlock_is_reported_once() {
         Ok(runner.take_warnings())
     });
     assert!(matches!(&warnings.unwrap()[..], [only] if only.contains("deadlock") && only.contains("(n=3)")));
-}
-
-#[test]
-fn what_is_not_built_is_refused_by_name() {
-    for (property, name) in [
-        ("S=? [ n=1 ]", "steady-state"),
-        ("R=? [ S ]", "long-run"),
-        ("P=? [ Q{>0.5} n=1 ]", "Q without a bound"),
-        ("P=? [ F P>0.5 [ X n=1 ] ]", "nested"),
-        ("P=? [ F filter(exists, n=1) ]", "filter"),
-    ] {
-        let error = sample(LADDER, &[property], OPTIONS, 1).unwrap_err();
-        assert!(error.kind() == ErrorKind::Unsupported && error.message().contains(name), "{error}");
-    }
 }

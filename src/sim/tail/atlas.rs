@@ -1,0 +1,195 @@
+//! Bottom components that have been solved, and the states that lie in them.
+
+use std::sync::atomic::AtomicBool;
+
+use hashbrown::HashMap;
+use num_rational::BigRational;
+
+use super::{Gain, Limits, Tail, judge};
+use crate::error::Result;
+use crate::exact::{Process, Request, Resolution, Resources, Space, graph, solve};
+use crate::kernel::TimeGrid;
+use crate::logic::Frequency;
+use crate::model::ModelType;
+use crate::sim::condition::unless_halted;
+use crate::sim::monitor::Timeline;
+
+/// The most that a solved mean may be off, relative to its size.
+pub const TOLERANCE: f64 = 1e-7;
+/// Bytes for the states that can be reached from one: some tens of thousands.
+pub const MEMORY: usize = 4 << 20;
+/// Bytes for solving on them.
+const SOLVER_MEMORY: usize = 64 << 20;
+
+#[derive(Default)]
+pub struct Atlas {
+    components: Vec<Limits>,
+    places: HashMap<Box<[i64]>, usize>,
+    /// What every path comes to, if there is only one bottom component.
+    sole: Option<Limits>,
+    /// Holds the first gain's mean in each component, if all are known.
+    pub range: Option<(f64, f64)>,
+}
+
+impl Atlas {
+    /// Solves every bottom component that can be reached from `start`. `None` if that is too much to ask.
+    /// The result depends on the arguments alone.
+    pub fn chart(tail: &Tail, start: &[i64], memory: usize, halt: &AtomicBool) -> Result<Option<Self>> {
+        let Tail { model, gains, timeline, .. } = tail;
+        let reads_clocks = |gain: &Gain| matches!(gain, Gain::Share(of, _) if !of.is_plain());
+        if *timeline == Timeline::Ticks(TimeGrid::Dense)
+            || (model.kind == ModelType::Pta && gains.iter().any(reads_clocks))
+        {
+            return Ok(None);
+        }
+        let rewards: Vec<_> =
+            gains.iter().filter_map(|gain| if let Gain::Reward(id) = gain { Some(*id) } else { None }).collect();
+        let request = Request {
+            model,
+            initial: &[start.to_vec()],
+            resolution: Resolution::Under(tail.options.adversary),
+            rewards: &rewards,
+            absorbing: None,
+            times: &[],
+            exact_weights: true,
+        };
+        let space = Space::build(&request, &Resources { cancel: halt, ..Resources::silent(memory) });
+        // An error in the model is for the path that meets it to report.
+        let atlas = space.ok().and_then(|space| {
+            let jumps = (model.kind == ModelType::Ctmc).then(|| space.process.embedded());
+            let resources = Resources { cancel: halt, ..Resources::silent(SOLVER_MEMORY) };
+            Chart { tail, space: &space, chain: jumps.as_ref().unwrap_or(&space.process), resources }.atlas()
+        });
+        unless_halted(halt)?;
+        Ok(atlas)
+    }
+
+    /// The limits of a path that is in this state, if they are known.
+    pub fn limits(&self, state: &[i64]) -> Option<&Limits> {
+        self.sole.as_ref().or_else(|| self.places.get(state).map(|&place| &self.components[place]))
+    }
+
+    /// Adds the components that can be reached from some other state.
+    pub fn absorb(&mut self, other: Self) {
+        for (state, place) in other.places {
+            self.places.entry(state).or_insert(self.components.len() + place);
+        }
+        self.components.extend(other.components);
+    }
+}
+
+struct Chart<'c> {
+    tail: &'c Tail<'c>,
+    space: &'c Space,
+    chain: &'c Process,
+    resources: Resources<'c>,
+}
+
+impl Chart<'_> {
+    fn atlas(&self) -> Option<Atlas> {
+        let components = graph::bottom_components(self.chain);
+        // The clocks of a path are not capped as those of a space are, so its state could not be looked up.
+        if self.tail.model.kind == ModelType::Pta && components.len() > 1 {
+            return None;
+        }
+        let durations: Vec<f64> = (0..self.chain.state_count()).map(|state| self.duration(state)).collect();
+        let mut atlas = Atlas { components: vec![Vec::new(); components.len()], ..Atlas::default() };
+        let mut range = (f64::INFINITY, f64::NEG_INFINITY);
+        for (i, gain) in self.tail.gains.iter().enumerate() {
+            let (rates, earned) = self.earnings(gain, &components, &durations)?;
+            for (component, limits) in components.iter().zip(&mut atlas.components) {
+                let bounds = self.mean(gain, component, &rates, &earned, &durations)?;
+                limits.push(match (bounds, gain.frequency()) {
+                    (None, _) => None,
+                    (Some(bounds), Some(frequency)) => judge(frequency, bounds)
+                        .or_else(|| self.settle_tie(component, &rates, frequency))
+                        .map(f64::from),
+                    (Some((low, high)), None) => Some(low.midpoint(high)),
+                });
+                if i == 0 {
+                    let (low, high) = bounds.unwrap_or((0.0, 1.0));
+                    range = (range.0.min(low), range.1.max(high));
+                }
+            }
+        }
+        let mut slots = Vec::new();
+        for (place, component) in components.iter().enumerate() {
+            for &state in component {
+                self.space.state(state as usize, &mut slots);
+                atlas.places.insert(slots[..].into(), place);
+            }
+        }
+        atlas.sole = (components.len() == 1).then(|| atlas.components[0].clone());
+        Some(Atlas { range: Some(range), ..atlas })
+    }
+
+    /// Of one visit, on average.
+    fn duration(&self, state: usize) -> f64 {
+        match &self.space.process.ticks {
+            Some(ticks) => f64::from(ticks[state]) * self.space.tick,
+            None if self.tail.model.kind == ModelType::Ctmc => self.space.process.total_weight(state).recip(),
+            None => 1.0,
+        }
+    }
+
+    /// What each state of the components earns for a unit of time, and for a visit. NaN where that is undecided.
+    fn earnings(&self, gain: &Gain, components: &[Vec<u32>], durations: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
+        let rates = match gain {
+            Gain::Reward(id) => self.space.state_rewards(*id).ok()?,
+            Gain::Share(condition, _) => {
+                let (mut rates, mut slots) = (vec![0.0; durations.len()], Vec::new());
+                for &state in components.iter().flatten() {
+                    self.space.state(state as usize, &mut slots);
+                    let verdict = condition.holds(&slots, self.resources.cancel).ok()?;
+                    rates[state as usize] = verdict.map_or(f64::NAN, f64::from);
+                }
+                rates
+            }
+        };
+        let mut earned: Vec<f64> = rates.iter().zip(durations).map(|(rate, duration)| rate * duration).collect();
+        if let Gain::Reward(id) = gain {
+            earned.iter_mut().zip(self.space.transition_rewards(*id)).for_each(|(sum, more)| *sum += more);
+        }
+        Some((rates, earned))
+    }
+
+    /// Bounds on a component's mean, which has none if a condition is undecided in it. `None` if the solver fails.
+    fn mean(
+        &self,
+        gain: &Gain,
+        component: &[u32],
+        rates: &[f64],
+        earned: &[f64],
+        durations: &[f64],
+    ) -> Option<Option<(f64, f64)>> {
+        let lasting = || component.iter().map(|&s| s as usize).filter(|&s| durations[s] > 0.0).map(|s| rates[s]);
+        let (first, is_share) = (lasting().next()?, matches!(gain, Gain::Share(..)));
+        if lasting().any(f64::is_nan) {
+            return Some(None);
+        }
+        if is_share && lasting().all(|rate| rate == first) {
+            return Some(Some((first, first)));
+        }
+        let (low, high) =
+            solve::component_mean(self.chain, component, earned, durations, TOLERANCE / 10.0, &self.resources).ok()?;
+        let is_narrow = high - low <= TOLERANCE * low.abs().max(high.abs());
+        // Both kinds of state recur, so the share is neither 0 nor 1, however close it is.
+        let inside = |share: f64| share.clamp(f64::MIN_POSITIVE, 1f64.next_down());
+        is_narrow.then_some(Some(if gain.frequency().is_some() { (inside(low), inside(high)) } else { (low, high) }))
+    }
+
+    /// Compares in fractions, if the component is small enough for that.
+    fn settle_tie(&self, component: &[u32], rates: &[f64], frequency: Frequency) -> Option<bool> {
+        let model = self.tail.model;
+        let local: HashMap<u32, u32> = component.iter().copied().zip(0..).collect();
+        let row = |&state: &u32| {
+            let row = self.space.exact_row(model, state as usize)?;
+            row.into_iter().map(|(target, weight)| Some((*local.get(&target)?, weight))).collect()
+        };
+        let rows: Vec<Vec<_>> = component.iter().map(row).collect::<Option<_>>()?;
+        let whole = |n: i64| BigRational::from_integer(n.into());
+        let gains: Vec<_> = component.iter().map(|&state| whole(rates[state as usize] as i64)).collect();
+        let share = solve::exact_component_mean(&rows, &gains, model.kind == ModelType::Ctmc, &self.resources)?;
+        Some(frequency.comparison.holds(share, whole(*frequency.share.numer()) / whole(*frequency.share.denom())))
+    }
+}

@@ -1,0 +1,106 @@
+//! Long-run values, which depend on the tail of a path alone.
+//!
+//! Once a path has decided all else, it is followed until it is in a bottom component that can be solved. If a pilot
+//! run finds paths that get to none, they are warmed up and then measured by batch means instead.
+
+mod atlas;
+mod follower;
+mod pilot;
+
+use std::sync::atomic::AtomicBool;
+
+pub use atlas::TOLERANCE;
+pub use follower::Follower;
+
+use super::condition::Condition;
+use super::monitor::Timeline;
+use super::path::{Compiled, PathOptions};
+use crate::error::{ErrorKind, Result};
+use crate::kernel::Watch;
+use crate::logic::Frequency;
+use crate::model::{Comparison, Model, RewardId};
+use crate::source::Span;
+use atlas::Atlas;
+
+/// What is averaged over the long run.
+pub enum Gain<'a> {
+    /// With a frequency, the value is 1 or 0 as the share satisfies it or not.
+    Share(Condition<'a>, Option<Frequency>),
+    Reward(RewardId),
+}
+
+impl Gain<'_> {
+    fn frequency(&self) -> Option<Frequency> {
+        if let Self::Share(_, frequency) = self { *frequency } else { None }
+    }
+}
+
+/// How the long-run values of a quantity are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LongRun {
+    /// By solving bottom components. A path that gets to none is undecided.
+    Solved,
+    /// Where that fails, by batch means after so many steps.
+    Batches { warm_up: u64 },
+    /// As `Solved`, because the pilot's paths never forgot their start.
+    Unsettled,
+}
+
+/// A value for each gain, or `None` where it is undecided.
+type Limits = Vec<Option<f64>>;
+
+/// The long-run parts of one quantity.
+pub struct Tail<'a> {
+    model: &'a Model,
+    gains: Vec<Gain<'a>>,
+    /// Watches the plain conditions and the rewards, each in the order of the gains.
+    kernel: Compiled<'a>,
+    options: PathOptions,
+    timeline: Timeline,
+    atlas: Atlas,
+    pub method: LongRun,
+}
+
+impl<'a> Tail<'a> {
+    pub fn new(
+        (model, initial): (&'a Model, &[i64]),
+        gains: Vec<Gain<'a>>,
+        span: &Span,
+        options: PathOptions,
+        halt: &AtomicBool,
+    ) -> Result<Self> {
+        let mut watch = Watch::default();
+        for gain in &gains {
+            match gain {
+                Gain::Share(of, _) => watch.atoms.extend(of.is_plain().then(|| (of.expr.clone(), span.clone()))),
+                Gain::Reward(id) => watch.rewards.push(*id),
+            }
+        }
+        let kernel = Compiled::of(model, initial, watch, options)?;
+        let timeline = Timeline::of(model.kind, options.grid);
+        let mut tail =
+            Self { model, gains, kernel, options, timeline, atlas: Atlas::default(), method: LongRun::Solved };
+        match pilot::survey(&mut tail, initial, halt) {
+            // No path will be run, and the answer says so.
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            result => result?,
+        }
+        Ok(tail)
+    }
+
+    /// Bounds on the mean of the first gain, if every bottom component is known.
+    pub fn range(&self) -> Option<(f64, f64)> {
+        self.atlas.range.filter(|_| self.gains[0].frequency().is_none())
+    }
+}
+
+/// The verdict, if it is the same for every share within these bounds.
+fn judge(Frequency { comparison, share }: Frequency, (low, high): (f64, f64)) -> Option<bool> {
+    let q = *share.numer() as f64 / *share.denom() as f64;
+    // Only 0 and 1 are sure to survive rounding.
+    let slack = if share.is_integer() { 0.0 } else { 4.0 * f64::EPSILON };
+    let (low, high) = ((low - slack).max(0.0), (high + slack).min(1.0));
+    let verdict = comparison.holds(low, q);
+    let may_hit = comparison == Comparison::Equal && low < q && q < high;
+    (low <= high && verdict == comparison.holds(high, q) && !may_hit).then_some(verdict)
+}

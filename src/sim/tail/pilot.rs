@@ -1,0 +1,164 @@
+//! A few paths, run before those that count, to find the bottom components or else the length of the warm-up.
+
+use std::sync::atomic::AtomicBool;
+
+use super::atlas::{Atlas, MEMORY};
+use super::follower::BATCHES_IN_WARM_UP;
+use super::{Follower, Gain, LongRun, Tail};
+use crate::error::Result;
+use crate::kernel::{Limit, Stream};
+use crate::model::{Domain, Expr, ModelType};
+
+const PROBES: u64 = 64;
+const PROBE_STEPS: u64 = 1 << 14;
+/// The most probes that end in no known component, and are studied further.
+const WANDERERS: usize = 8;
+const FIRST_WARM_UP: u64 = 8192;
+const LEAST_WARM_UP: u64 = 256;
+/// The length of a wanderer, in warm-ups.
+const WARM_UPS: u64 = 32;
+/// Between one batch and the next. Over a whole warm-up, that leaves under a five-hundredth.
+const MOST_CORRELATION: f64 = 0.2;
+/// The relative deviation of the time for a batch's steps. More means that single stays outlast batches.
+const MOST_UNEVENNESS: f64 = 0.15;
+
+pub fn survey(tail: &mut Tail, initial: &[i64], halt: &AtomicBool) -> Result<()> {
+    if let Some(whole) = Atlas::chart(tail, initial, MEMORY, halt)? {
+        tail.atlas = whole;
+        return Ok(());
+    }
+    let seed = Stream::derive_seed(tail.options.seed, u64::from_le_bytes(*b"settling"));
+    let most = tail.options.max_steps;
+    let mut wanderers = Vec::new();
+    for stream in (0..PROBES).map(|path| Stream::of_path(seed, path)) {
+        let mut follower = Follower::new(tail, halt);
+        follower.start(initial, stream.clone())?;
+        if follower.seek(PROBE_STEPS.min(most), false)?.is_some() {
+            continue;
+        }
+        let end = std::mem::take(&mut follower.state);
+        drop(follower);
+        let atlas = if tail.model.kind == ModelType::Pta { None } else { Atlas::chart(tail, &end, MEMORY, halt)? };
+        match atlas {
+            Some(atlas) => tail.atlas.absorb(atlas),
+            None => wanderers.push(stream),
+        }
+        if wanderers.len() == WANDERERS {
+            break;
+        }
+    }
+    if wanderers.is_empty() {
+        return Ok(());
+    }
+    let mut warm_up = FIRST_WARM_UP.min(most / WARM_UPS);
+    tail.method = loop {
+        if !(LEAST_WARM_UP..=most / WARM_UPS).contains(&warm_up) {
+            break LongRun::Unsettled;
+        }
+        if let Some(method) = try_warm_up(tail, initial, &wanderers, warm_up, halt)? {
+            break method;
+        }
+        warm_up *= 2;
+    };
+    Ok(())
+}
+
+/// A warm-up is long enough if, from its middle on, neither a gain nor any variable that bears on the model's moves
+/// remembers its value of a batch ago. The variables show a drift that the gains do not feel yet.
+fn try_warm_up(
+    tail: &Tail,
+    initial: &[i64],
+    wanderers: &[Stream],
+    warm_up: u64,
+    halt: &AtomicBool,
+) -> Result<Option<LongRun>> {
+    let (variables, length) = (relevant_variables(tail), warm_up / BATCHES_IN_WARM_UP);
+    let mut memories = vec![Memory::default(); variables.len() + tail.gains.len()];
+    let (mut unevenness, mut batches) = (0.0, 0.0);
+    let mut follower = Follower::new(tail, halt);
+    for stream in wanderers {
+        follower.start(initial, stream.clone())?;
+        if follower.seek(warm_up / 2, false)?.is_some() {
+            continue;
+        }
+        // Batches of one length could fall in step with a period of the model.
+        let mut jitter = Stream::of_path(stream.clone().bits(), warm_up);
+        let (mut series, mut paces) = (vec![Vec::new(); memories.len()], Vec::new());
+        while follower.stepper.steps() + 2 * length <= WARM_UPS * warm_up {
+            let (steps, start) = (length / 2 + jitter.below(length), follower.stepper.time());
+            let means = follower.batch(Limit { steps: follower.stepper.steps() + steps, horizon: f64::INFINITY })?;
+            if follower.known_limits()?.is_some() {
+                return Ok(None);
+            }
+            paces.push((follower.stepper.time() - start) / steps as f64);
+            let values = variables.iter().map(|&variable| follower.state[variable] as f64).chain(means);
+            series.iter_mut().zip(values).for_each(|(series, value)| series.push(value));
+        }
+        memories.iter_mut().zip(&series).for_each(|(memory, series)| memory.add(series));
+        let pace = mean(&paces);
+        unevenness += paces.iter().map(|own| (own / pace - 1.0).powi(2)).sum::<f64>();
+        batches += paces.len() as f64;
+    }
+    if batches == 0.0 {
+        return Ok(Some(LongRun::Solved));
+    }
+    let is_even = (unevenness / batches).sqrt() <= MOST_UNEVENNESS;
+    Ok((is_even && !memories.iter().any(Memory::lingers)).then_some(LongRun::Batches { warm_up }))
+}
+
+/// The correlation between neighbours in several series. Each has its own mean, as paths may end in different components.
+#[derive(Clone, Copy, Default)]
+struct Memory {
+    products: f64,
+    squares: f64,
+}
+
+impl Memory {
+    fn add(&mut self, series: &[f64]) {
+        let centre = mean(series);
+        // What is constant but for rounding has nothing to forget.
+        if series.iter().any(|x| (x - centre).abs() > 1e-9 * centre.abs()) {
+            self.products += series.windows(2).map(|pair| (pair[0] - centre) * (pair[1] - centre)).sum::<f64>();
+            self.squares += series.iter().map(|x| (x - centre).powi(2)).sum::<f64>();
+        }
+    }
+
+    fn lingers(&self) -> bool {
+        self.products > MOST_CORRELATION * self.squares
+    }
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The slots, other than clocks, that bear on a gain or on which transition fires. A mere counter is not among them.
+fn relevant_variables(tail: &Tail) -> Vec<usize> {
+    let model = tail.model;
+    let branches = || model.commands.iter().flat_map(|command| &command.branches);
+    let mut pending: Vec<&Expr> = model.commands.iter().map(|command| &command.guard).collect();
+    pending.extend(branches().map(|branch| &branch.weight));
+    pending.extend(model.modules.iter().flat_map(|module| &module.invariant).map(|invariant| &invariant.condition));
+    let mut relevant = vec![false; model.variables.len()];
+    for gain in &tail.gains {
+        match gain {
+            Gain::Share(of, _) if of.is_plain() => pending.push(&of.expr),
+            Gain::Share(..) => relevant.fill(true),
+            Gain::Reward(id) => {
+                let items = model[*id].states.iter().chain(model[*id].transitions.iter().map(|(_, item)| item));
+                pending.extend(items.flat_map(|item| [&item.guard, &item.value]));
+            }
+        }
+    }
+    let mut sources = vec![Vec::new(); relevant.len()];
+    for assignment in branches().flat_map(|branch| &branch.assignments) {
+        sources[assignment.variable.index()].push(&assignment.value);
+    }
+    while let Some(expr) = pending.pop() {
+        for variable in expr.variables() {
+            relevant[variable.index()] = true;
+            pending.append(&mut sources[variable.index()]);
+        }
+    }
+    (0..relevant.len()).filter(|&slot| relevant[slot] && model.variables[slot].domain != Domain::Clock).collect()
+}
