@@ -40,7 +40,9 @@ impl Effort<'_> {
         /// Entries that iteration may touch in a turn: some minutes' worth.
         const PATIENCE: usize = 1 << 36;
         let size = graph.targets.len() + graph.choice_count();
-        let lengths = std::iter::successors(Some(256_usize), |sweeps| Some(sweeps * 4));
+        // Values need sweeps just to cross a large component, and elimination in less time would be hopeless.
+        let first = graph.state_count().isqrt().clamp(256, 1 << 12);
+        let lengths = std::iter::successors(Some(first), |sweeps| Some(sweeps * 4));
         let turns = lengths.take_while(move |&sweeps| sweeps <= 1 << 12 || sweeps * size.max(256) <= PATIENCE);
         let turns = turns.map(move |sweeps| Turn { sweeps, budget: sweeps * size / 8 });
         turns.enumerate().take_while(|(turn, _)| *turn == 0 || !self.resources.must_stop()).map(|(_, turn)| turn)
