@@ -20,6 +20,8 @@ pub struct Context<'a> {
     pub resources: &'a Resources<'a>,
     /// Decides a formula, which may have operators of its own, in every state.
     pub decide: &'a dyn Fn(&StateFormula) -> Result<StateSet>,
+    /// Tells the user why bounds are wider than was asked.
+    pub note: &'a dyn Fn(String),
 }
 
 impl<'a> Context<'a> {

@@ -3,6 +3,7 @@
 mod bounded;
 mod context;
 mod evaluate;
+mod frequency;
 pub mod graph;
 mod process;
 mod resources;

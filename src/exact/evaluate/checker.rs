@@ -120,7 +120,8 @@ impl<'a> Checker<'a> {
         };
         let Self { model, space, resources, .. } = *self;
         let optimum = needs::optimum(query).unwrap_or(Optimum::Max);
-        let context = Context { model, space, optimum, precision, relevant, resources, decide: &decide };
+        let note = &|note| self.note(note);
+        let context = Context { model, space, optimum, precision, relevant, resources, decide: &decide, note };
         match query.threshold {
             Some(threshold) => threshold::decide(self, &context, &query.quantity, threshold),
             None => self.quantity(&context, &query.quantity),

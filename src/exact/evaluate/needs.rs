@@ -152,21 +152,26 @@ impl<'a> Survey<'a> {
                 self.state(goal);
             }
             PathFormula::CompareShares { left, right, .. } => {
+                self.keep_every_moment();
                 for side in [left, right] {
-                    if let Share::Of { formula, limit } = side {
-                        self.times.push(*limit);
+                    if let Share::Of { formula, .. } = side {
                         self.state(formula);
                     }
                 }
             }
-            PathFormula::FrequencyUntil { hold, limit, goal, .. } => {
-                self.times.extend(*limit);
+            PathFormula::FrequencyUntil { hold, goal, .. } => {
+                self.keep_every_moment();
                 self.state(hold);
                 self.state(goal);
             }
             PathFormula::Not(inner) => self.path(inner),
             PathFormula::And(parts) | PathFormula::Or(parts) => parts.iter().for_each(|part| self.path(part)),
         }
+    }
+
+    /// The best adversary for a share may act at any whole moment, so no common factor may be divided out.
+    fn keep_every_moment(&mut self) {
+        self.times.push(1.0.into());
     }
 
     fn window(&mut self, window: &Window) {

@@ -4,7 +4,7 @@ use super::needs::without_negations;
 use super::window::{Layers, is_inhabited};
 use crate::error::{Error, Result};
 use crate::exact::bounded::{self, Horizon, Iterate, Layer, TINY, Uniformised, is_tight};
-use crate::exact::{Context, Process, StateSet, Values};
+use crate::exact::{Context, Process, StateSet, Values, frequency};
 use crate::logic::{PathFormula, Window};
 use crate::model::ModelType;
 
@@ -30,7 +30,7 @@ pub fn of(context: &Context, path: &PathFormula, negated: bool) -> Result<Solved
             let error = Error::unsupported("the exact engine does not take a Boolean combination of path formulas");
             return Err(error.help("simulate with --engine sim"));
         }
-        _ => return Err(Error::unsupported("the exact engine does not take a frequency formula")),
+        _ => (frequency::probability(context, path, negated)?, "frequency analysis"),
     };
     values.upper.iter_mut().for_each(|upper| *upper = upper.min(1.0));
     Ok((values, method))

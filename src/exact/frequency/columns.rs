@@ -1,0 +1,29 @@
+//! Values by score and state, and the vectors that hold them.
+
+use crate::error::Result;
+use crate::exact::bounded::widen;
+use crate::exact::{Context, Values};
+
+/// For each score that is told apart, a value for each state.
+pub type Columns = Vec<Vec<f64>>;
+
+/// Refuses to hold three sets of this many columns beside the process and its layer.
+pub fn afford(context: &Context, width: usize) -> Result<()> {
+    let process = &context.space.process;
+    let states = process.state_count();
+    let column = size_of::<f64>() * states + size_of::<Vec<f64>>();
+    let fixed = 24 * (process.targets.len() + process.choice_count());
+    context.resources.afford(width.saturating_mul(3 * column).saturating_add(fixed), states)
+}
+
+/// Makes `columns` this wide, keeping the vectors that it has. Their contents mean nothing afterwards.
+pub fn reshape(columns: &mut Columns, width: usize, states: usize) {
+    columns.resize_with(width, || vec![0.0; states]);
+}
+
+/// Bounds on probabilities whose relative rounding errors add up to `drift`.
+pub fn bounds(column: &[f64], drift: f64) -> Values {
+    let widened = column.iter().map(|&value| widen(value, drift.exp_m1(), 0.0));
+    let (lower, upper) = widened.map(|(lower, upper)| (lower, upper.min(1.0))).unzip();
+    Values { lower, upper }
+}
