@@ -96,6 +96,8 @@ impl Until<'_> {
         let Context { optimum, resources, .. } = *self.context;
         let (free, fixed) = (self.undecided(), scores(self.goal, self.negated));
         let layer = Layer::new(self.process, &free, optimum, None, resources)?;
+        // The set of states whose value is 0 only grows or only shrinks, so it is soon final.
+        let count = if self.context.is_qualitative() { count.min(free.len() as u64 + 2) } else { count };
         self.with_shortcut(count as f64, |share| {
             let mut iterate = Iterate::new(if count == 0 { fixed.clone() } else { self.failures() });
             iterate.advance(
