@@ -122,17 +122,45 @@ impl Store {
         }
     }
 
+    /// Doubles the index in place, since fresh pages cost more than moving the slots does.
     #[cold]
     fn grow(&mut self) {
-        let count = 2 * self.slots.len();
-        let mut slots = vec![0; count];
-        for &slot in self.slots.iter().filter(|&&slot| slot != 0) {
+        let (old, count) = (self.slots.len(), 2 * self.slots.len());
+        self.slots.resize(count, 0);
+        // Going down, nearly every slot moves up, among those already moved. The few near the ends wait.
+        let mut waiting = Vec::new();
+        for place in (0..old).rev() {
+            let slot = std::mem::take(&mut self.slots[place]);
+            if slot != 0 {
+                let start = home(slot >> 32, count);
+                match self.slots[start..].iter_mut().find(|other| **other == 0) {
+                    Some(free) if start >= place => *free = slot,
+                    _ => waiting.push(slot),
+                }
+            }
+        }
+        for slot in waiting {
             let mut place = home(slot >> 32, count);
-            while slots[place] != 0 {
+            while self.slots[place] != 0 {
                 place = (place + 1) & (count - 1);
             }
-            slots[place] = slot;
+            self.slots[place] = slot;
         }
-        self.slots = slots;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn states_keep_their_numbers_as_the_index_grows() {
+        let mut store = Store::new(Packing::new([(i64::MIN, i64::MAX); 2]));
+        let states: Vec<u64> = (0..300_000).flat_map(|n| [n % 1000, (n / 1000) << 40]).collect();
+        for _ in 0..2 {
+            let mut numbers = Vec::new();
+            store.insert_all(&states, &mut numbers);
+            assert!(numbers.into_iter().eq(0..300_000));
+        }
     }
 }
