@@ -1,0 +1,88 @@
+//! Repeats tests and intervals where the truth is known, and prints their error rates beside the stated ones.
+//!
+//! `cargo bench --bench coverage` prints the tables of `results/statistics.md`. It fails if a sound method errs more
+//! often than chance can explain.
+
+use std::process::ExitCode;
+
+use rayon::prelude::*;
+use statrs::distribution::{Binomial, DiscreteCDF};
+use wald::{Answer, Control, Guarantee, Input, Options, Study};
+
+const REPEATS: u64 = 2000;
+/// Stated rates are 5%, so that 2,000 repeats can show an excess.
+const ERROR: f64 = 0.05;
+
+const COIN: &str = "dtmc const double p;
+    module coin s : [0..2]; [] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s>0 -> true; endmodule
+    rewards s=1 : 100; endrewards";
+/// Heads, with probability p, is counted at each step.
+const TOSSES: &str = "dtmc const double p;
+    module coin heads : bool; [] true -> p : (heads'=true) + 1-p : (heads'=false); endmodule
+    rewards heads : 1; endrewards";
+
+fn repeat(model: &str, p: f64, formula: &str, set: impl Fn(&mut Options) + Sync) -> Vec<Answer> {
+    let study = Study::new(Input::text("model", model).unwrap()).constant("p", p).formula(formula);
+    let once = |seed| {
+        let mut options = Options::default();
+        (options.alpha, options.beta, options.confidence) = (ERROR, ERROR, 1.0 - ERROR);
+        (options.seed, options.threads) = (seed, Some(1));
+        set(&mut options);
+        study.check(&options, &Control::default()).unwrap().answers.remove(0)
+    };
+    (0..REPEATS).into_par_iter().map(once).collect()
+}
+
+/// Prints a row, and says whether its errors are few enough. Hoeffding's count is for a value of this range.
+fn row(case: &str, answers: &[Answer], is_wrong: impl Fn(&Answer) -> bool, range: f64, distance: f64) -> bool {
+    let wrong = answers.iter().filter(|answer| is_wrong(answer)).count() as u64;
+    let paths = answers.iter().filter_map(|answer| answer.samples).sum::<u64>() / REPEATS;
+    let sides = if answers[0].yes_or_no { 1.0 } else { 2.0 };
+    let hoeffding = (range / distance).powi(2) * (sides / ERROR).ln() / 2.0;
+    let hoeffding = if range.is_finite() { format!("{hoeffding:.0}") } else { "none".into() };
+    let (method, rate) = (answers[0].method, 100.0 * wrong as f64 / REPEATS as f64);
+    println!("| {case} | `{method}` | {}% | {rate:.2}% | {paths} | {hoeffding} |", 100.0 * ERROR);
+    let explained = wrong == 0 || Binomial::new(ERROR, REPEATS).unwrap().sf(wrong - 1) > 1e-4;
+    explained || answers[0].guarantee == Some(Guarantee::Asymptotic)
+}
+
+fn heading(case: &str) {
+    println!(
+        "\n| {case} | Method | Stated error | Measured | Mean paths | Chernoff-Hoeffding |\n|---|---|--:|--:|--:|--:|"
+    );
+}
+
+fn main() -> ExitCode {
+    let mut held = true;
+    heading("Test");
+    for (threshold, delta, truths) in [
+        (0.01, 0.002, &[0.008, 0.012][..]),
+        (0.5, 0.01, &[0.49, 0.51, 0.55]),
+        (0.99, 0.002, &[0.988, 0.992]),
+        (1.0, 0.005, &[0.995]),
+    ] {
+        for &p in truths {
+            let answers = repeat(COIN, p, &format!("P>={threshold} [ X s=1 ]"), |options| options.delta = Some(delta));
+            let case = format!("`P>={threshold}`, delta {delta}, true {p}");
+            held &= row(&case, &answers, |answer| answer.verdict != Some(p > threshold), 1.0, delta);
+        }
+    }
+    heading("Interval");
+    let probabilities = [(0.001, 0.0005), (0.02, 0.005), (0.3, 0.01), (0.5, 0.01), (0.98, 0.005), (0.999, 0.0005)];
+    let probabilities = probabilities.map(|(p, width)| (COIN, p, "P=? [ X s=1 ]", p, 1.0, width));
+    let rewards = [
+        (COIN, 0.01, "R=? [ I=1 ]", 1.0, 100.0, 0.25),
+        (COIN, 0.5, "R=? [ I=1 ]", 50.0, 100.0, 2.0),
+        (TOSSES, 0.3, "R=? [ C<=11 ]", 3.0, 11.0, 0.05),
+        (TOSSES, 0.1, "T=? [ F heads ]", 10.0, f64::INFINITY, 0.25),
+    ];
+    for (model, p, formula, truth, range, width) in probabilities.into_iter().chain(rewards) {
+        let answers = repeat(model, p, formula, |options| options.width = Some(width));
+        let misses = |answer: &Answer| answer.lower > Some(truth) || answer.upper < Some(truth);
+        held &= row(&format!("`{formula}`, width {width}, true {truth}"), &answers, misses, range, width);
+    }
+    let answers = repeat(COIN, 0.02, "P=? [ X s=1 ]", |options| options.rel_width = Some(0.1));
+    let misses = |answer: &Answer| answer.lower > Some(0.02) || answer.upper < Some(0.02);
+    held &= row("`P=? [ X s=1 ]`, relative width 0.1, true 0.02", &answers, misses, 1.0, 0.002);
+    if held { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
