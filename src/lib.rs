@@ -44,5 +44,6 @@ pub use api::{Input, Study};
 pub use check::{Answer, Control, Ending, Engine, Guarantee, Options, Progress, TestParameters};
 pub use error::{Error, ErrorKind};
 pub use kernel::{Adversary, TimeGrid};
+pub use logic::Optimum;
 pub use model::Value;
 pub use report::{Failure, Report, Summary};

@@ -97,12 +97,16 @@ impl Study {
             let checked = check::check(instance.model(), &properties, &options, control);
             let constants: Vec<_> =
                 given.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect();
-            for (property, answer) in properties.into_iter().zip(checked.answers) {
+            let engines = checked.answers.len() / properties.len();
+            let askers = properties.iter().flat_map(|property| std::iter::repeat_n(property, engines));
+            for (property, answer) in askers.zip(checked.answers) {
                 match answer {
                     Ok(answer) => report.answers.push(Answer { constants: constants.clone(), ..answer }),
-                    Err(error) => {
-                        report.failures.push(Failure { name: property.name, property: Some(property.text), error })
-                    }
+                    Err(error) => report.failures.push(Failure {
+                        name: property.name.clone(),
+                        property: Some(property.text.clone()),
+                        error,
+                    }),
                 }
             }
             report.warnings = checked.warnings;

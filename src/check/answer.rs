@@ -3,13 +3,13 @@
 use super::Engine;
 use crate::error::Result;
 use crate::kernel::{Adversary, TimeGrid};
-use crate::logic::Property;
+use crate::logic::{Optimum, Property};
 use crate::model::Value;
 pub use crate::stats::Guarantee;
 
 #[derive(Clone, Debug)]
 pub struct Checked {
-    /// One for each property, in order.
+    /// In the order of the properties, and equally many for each: one from each engine.
     pub answers: Vec<Result<Answer>>,
     /// About the model, without repeats.
     pub warnings: Vec<String>,
@@ -28,6 +28,8 @@ pub struct Answer {
     pub method: &'static str,
     /// Only for a model with choices.
     pub adversary: Option<Adversary>,
+    /// Where the value is the least or the greatest over all adversaries.
+    pub optimum: Option<Optimum>,
     /// Only for a `pta`.
     pub time: Option<TimeGrid>,
     /// Whether the property asks for a verdict, not for a number.
@@ -47,6 +49,10 @@ pub struct Answer {
     pub steps: Option<u64>,
     /// Paths that met the limit on steps.
     pub undecided: Option<u64>,
+    /// The size of the state space that was built.
+    pub states: Option<u64>,
+    /// With [`Engine::Both`], on the simulation's answer: whether the exact one bears it out.
+    pub agrees: Option<bool>,
     pub seconds: f64,
     pub seed: Option<u64>,
     pub ending: Ending,
@@ -82,6 +88,7 @@ impl Answer {
             engine,
             method,
             adversary: None,
+            optimum: None,
             time: None,
             yes_or_no: property.formula.expr.ty() == crate::model::Type::Bool,
             verdict: None,
@@ -94,6 +101,8 @@ impl Answer {
             samples: None,
             steps: None,
             undecided: None,
+            states: None,
+            agrees: None,
             seconds: 0.0,
             seed: None,
             ending: Ending::Done,

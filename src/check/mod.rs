@@ -1,7 +1,10 @@
 //! Picks the engine and the method for each property.
 
 mod answer;
+mod cross;
+mod memory;
 mod nested;
+mod numeric;
 mod options;
 mod question;
 mod simulation;
@@ -21,6 +24,8 @@ use crate::model::Model;
 pub fn check(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Checked {
     let checked = options.validate().and_then(|()| match options.engine {
         Engine::Simulation => simulation::simulate(model, properties, options, control),
+        Engine::Exact => numeric::solve(model, properties, options, control),
+        Engine::Both => Ok(cross::cross_check(model, properties, options, control)),
     });
     checked.unwrap_or_else(|error| Checked { answers: vec![Err(error); properties.len()], warnings: Vec::new() })
 }

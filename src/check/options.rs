@@ -15,12 +15,18 @@ use crate::source::Span;
 pub enum Engine {
     #[default]
     Simulation,
+    /// Builds the state space, and gives true bounds.
+    Exact,
+    /// Two answers for each property: one from simulation, which says whether they agree, and then the exact one.
+    Both,
 }
 
 impl Engine {
     pub fn name(self) -> &'static str {
         match self {
             Self::Simulation => "sim",
+            Self::Exact => "exact",
+            Self::Both => "both",
         }
     }
 }
@@ -48,11 +54,15 @@ pub struct Options {
     pub rel_width: Option<f64>,
     /// Stop after this many paths.
     pub samples: Option<u64>,
+    /// The relative width of the exact engine's bounds.
+    pub precision: f64,
     pub seed: u64,
     /// `None` for all cores.
     pub threads: Option<usize>,
     /// A path that needs more steps is undecided.
     pub max_steps: u64,
+    /// Bytes that the exact engine may use. `None` is most of what the system has free.
+    pub max_memory: Option<u64>,
     /// For the whole call.
     pub timeout: Option<Duration>,
     /// Use the reference interpreter, not native code.
@@ -73,9 +83,11 @@ impl Default for Options {
             width: None,
             rel_width: None,
             samples: None,
+            precision: 1e-6,
             seed: 0,
             threads: None,
             max_steps: 10_000_000,
+            max_memory: None,
             timeout: None,
             interpret: false,
         }
@@ -101,6 +113,7 @@ impl Options {
         within("--beta", Some(self.beta), 0.5, "0.01")?;
         within("--delta", self.delta, 1.0, "0.005")?;
         within("--confidence", Some(self.confidence), 1.0, "0.99")?;
+        within("--precision", Some(self.precision), 1.0, "1e-6")?;
         within("--width", self.width, f64::INFINITY, "0.01")?;
         within("--rel-width", self.rel_width, f64::INFINITY, "0.01")?;
         let count = |flag: &str, value: Option<u64>, most: u64| match value {
@@ -115,11 +128,19 @@ impl Options {
         if self.timeout.is_some_and(|timeout| timeout.is_zero()) {
             return Err(Error::input("--timeout must be above 0"));
         }
+        if self.engine != Engine::Simulation && self.time == Some(TimeGrid::Dense) {
+            let message = format!("--engine {} works in digital time, not with --time dense", self.engine.name());
+            return Err(Error::input(message).help("leave --time out, or use --engine sim"));
+        }
         let rules = [self.width.is_some(), self.rel_width.is_some(), self.samples.is_some()];
         if rules.into_iter().filter(|&given| given).count() > 1 {
             return Err(Error::input("--width, --rel-width and --samples each say when to stop").help("give only one"));
         }
         Ok(())
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 }
 
@@ -141,6 +162,8 @@ pub struct Progress {
     /// Its index among the properties being checked.
     pub property: usize,
     pub samples: u64,
+    /// From the exact engine only: the states that it has found.
+    pub states: Option<u64>,
     /// The mean so far.
     pub estimate: Option<f64>,
     /// A guess, from 0 to 1, at the share of the work that is done. It can fall.

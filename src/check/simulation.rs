@@ -90,10 +90,7 @@ impl<'a> Job<'a> {
             return Ok(Default::default());
         }
         let run = Run {
-            threads: self
-                .options
-                .threads
-                .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)),
+            threads: self.options.thread_count(),
             cancel: &self.control.cancel,
             deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
             progress: &|_| {},
@@ -128,7 +125,13 @@ impl<'a> Job<'a> {
             let open = tracks.iter().zip(&owners).filter(|(track, _)| track.is_active());
             let slowest = open.min_by(|a, b| a.0.rule.done().total_cmp(&b.0.rule.done()));
             if let (Some(handler), Some((Track { rule, .. }, &property))) = (handler, slowest) {
-                handler(&Progress { property, samples: rule.samples(), estimate: rule.estimate(), done: rule.done() });
+                handler(&Progress {
+                    property,
+                    states: None,
+                    samples: rule.samples(),
+                    estimate: rule.estimate(),
+                    done: rule.done(),
+                });
             }
         };
         let run = Run { progress: &progress, ..run };

@@ -1,17 +1,18 @@
-//! The one state that simulation starts from.
+//! The states that a check starts from.
 
 use crate::error::{Error, Result};
 use crate::logic::{Filter, FilterKind, Operator, StateFormula};
 use crate::model::{Expr, Initial, Model, Node, Solutions, Type};
 use crate::source::Span;
 
-pub fn initial_state(model: &Model, init: Option<&(Expr, Span)>) -> Result<Vec<i64>> {
+/// The initial states that satisfy `init`, or the first `most` of them. There is at least one.
+pub fn initial_states(model: &Model, init: Option<&(Expr, Span)>, most: usize) -> Result<Vec<Vec<i64>>> {
     let (condition, span) = match (&model.initial, init) {
-        (Initial::State(state), None) => return Ok(state.clone()),
+        (Initial::State(state), None) => return Ok(vec![state.clone()]),
         (Initial::State(state), Some((wanted, span))) => {
             let holds = wanted.with_clocks_at_zero().eval_bool(state);
             if holds.map_err(|fault| Error::input(fault.to_string()).at(span))? {
-                return Ok(state.clone());
+                return Ok(vec![state.clone()]);
             }
             let message = format!("the only initial state, {}, does not satisfy --init", model.show_state(state));
             let help = "--init picks among the states of an init…endinit block; it does not set variables";
@@ -22,17 +23,26 @@ pub fn initial_state(model: &Model, init: Option<&(Expr, Span)>) -> Result<Vec<i
             (Expr::all([condition.clone(), wanted.clone()]), span)
         }
     };
-    let mut states = Solutions::new(model, &condition, span);
-    let Some(first) = states.next().transpose()? else {
+    let states: Vec<_> = Solutions::new(model, &condition, span).take(most).collect::<Result<_>>()?;
+    if states.is_empty() {
         let message = match init {
             Some(_) => "no initial state satisfies --init",
             None => "no state within the variables' ranges satisfies the initial condition",
         };
         return Err(Error::input(message).at(span).help("weaken the condition"));
+    }
+    Ok(states)
+}
+
+/// The one state that simulation starts from.
+pub fn initial_state(model: &Model, init: Option<&(Expr, Span)>) -> Result<Vec<i64>> {
+    let mut states = initial_states(model, init, 2)?;
+    let ([first, second], Initial::Satisfying { span, .. }) = (&states[..], &model.initial) else {
+        return Ok(states.remove(0));
     };
-    let Some(second) = states.next().transpose()? else { return Ok(first) };
+    let span = init.map_or(span, |(_, span)| span);
     let subject = if init.is_some() { "--init leaves" } else { "the model has" };
-    let (first, second) = (model.show_state(&first), model.show_state(&second));
+    let (first, second) = (model.show_state(first), model.show_state(second));
     let example = first.trim_matches(['(', ')']).replace(", ", " & ");
     Err(Error::input(format!(
         "simulation needs one initial state, but {subject} several, such as {first} and {second}"

@@ -21,8 +21,9 @@ Examples:
   wald check models/sensor.prism models/sensor.props --name energy --rel-width 0.001 --csv energy.csv
   wald check models/sensor.prism -p 'P>=0.9 [ F<=1400 \"done\" ]' --adversary alap --assert
   wald check models/link.prism -p 'P=? [ Q{>=0.75}<=99 good ]' --seed 1 --json
+  wald check models/gateway.prism models/gateway.props --engine both --confidence 0.9999
 
-Exit codes: 0 answered, 1 --assert failed, 2 bad input or an error in the model, 3 a limit was reached,
+Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input or an error in the model, 3 a limit was reached,
 130 interrupted.";
 
 /// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
@@ -49,7 +50,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Answer properties of a model by simulating it
+    /// Answer properties of a model, by simulation or exactly
     #[command(after_help = CHECK_EXAMPLES, allow_negative_numbers = true)]
     Check(Box<CheckArgs>),
     /// Validate a model and summarise it
@@ -92,10 +93,10 @@ pub struct CheckArgs {
     /// What resolves the choices of an mdp or pta: uniform, asap or alap [default: uniform, for P=?, R=? and T=?]
     #[arg(long, value_parser = values::adversary)]
     adversary: Option<Adversary>,
-    /// The delays of a pta: dense or digital [default: dense]
+    /// The delays of a pta: dense or digital [default: dense, but digital where the exact engine runs]
     #[arg(long, value_parser = values::time)]
     time: Option<TimeGrid>,
-    /// How to answer: sim
+    /// How to answer: sim, exact, or both to cross-check them
     #[arg(long, value_parser = values::engine, default_value = "sim")]
     engine: Engine,
 
@@ -121,9 +122,9 @@ pub struct CheckArgs {
     /// Stop after this many paths
     #[arg(long, help_heading = "Estimates", value_name = "N", value_parser = values::count)]
     samples: Option<u64>,
-    /// Of numerical engines. Scripts pass it whatever the engine, and simulation has no use for it.
-    #[arg(long, hide = true, value_parser = values::precision)]
-    precision: Option<f64>,
+    /// The relative width of the exact engine's bounds
+    #[arg(long, help_heading = "Estimates", value_name = "P", default_value_t = Options::default().precision)]
+    precision: f64,
 
     /// One seed gives one result, on any number of threads [default: a fresh one, which is printed]
     #[arg(long, help_heading = "Running", value_name = "N")]
@@ -138,9 +139,9 @@ pub struct CheckArgs {
     /// Stop after this long, such as 90, 1.5s, 10m or 2h, with what is known
     #[arg(long, help_heading = "Running", value_name = "TIME", value_parser = values::duration)]
     timeout: Option<Duration>,
-    /// Stop once the process has held this much memory, such as 500M or 2G, with what is known
+    /// Stop at this much memory, such as 500M or 2G, with what is known [default: 80% of what is free]
     #[arg(long, help_heading = "Running", value_name = "SIZE", value_parser = values::size)]
-    pub max_memory: Option<u64>,
+    max_memory: Option<u64>,
     /// Use the reference interpreter instead of native code
     #[arg(long, help_heading = "Running")]
     interpret: bool,
@@ -173,6 +174,8 @@ impl CheckArgs {
         options.seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
         options.threads = self.threads;
         options.max_steps = self.max_steps;
+        options.max_memory = self.max_memory;
+        options.precision = self.precision;
         options.timeout = self.timeout;
         options.interpret = self.interpret;
         options

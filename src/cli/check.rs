@@ -12,7 +12,7 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let options = args.options();
     options.validate()?;
     let csv = args.csv.as_deref().map(|path| open_csv(args, path).map(|file| (path, file))).transpose()?;
-    let (report, out_of_memory) = watch::check(&study(args)?, &options, args.max_memory)?;
+    let (report, out_of_memory) = watch::check(&study(args)?, &options)?;
 
     report.warnings.iter().for_each(|warning| tell("warning", warning));
     let exit = match exit(&report, args.assert) {
@@ -99,6 +99,7 @@ fn tell_failures(report: &Report, seed: u64) {
 fn exit(report: &Report, assert: bool) -> Exit {
     let answered = report.answers.iter().map(|answer| match (answer.ending, answer.verdict) {
         (Ending::Interrupted, _) => Exit::Interrupted,
+        _ if answer.agrees == Some(false) => Exit::AssertionFailed,
         (_, Some(false)) if assert => Exit::AssertionFailed,
         (Ending::Done, verdict) if verdict.is_some() || !answer.yes_or_no => Exit::Answered,
         _ => Exit::Limit,

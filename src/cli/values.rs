@@ -27,8 +27,10 @@ pub fn constants(text: &str) -> Parsed<Constants> {
 pub fn engine(text: &str) -> Parsed<Engine> {
     match text {
         "sim" => Ok(Engine::Simulation),
-        "exact" | "both" | "zones" => Err(format!("--engine {text} is not built yet; use --engine sim")),
-        _ => Err("the only engine is sim".into()),
+        "exact" => Ok(Engine::Exact),
+        "both" => Ok(Engine::Both),
+        "zones" => Err("--engine zones is not built yet; use --engine sim or exact".into()),
+        _ => Err("the engines are sim, exact and both".into()),
     }
 }
 
@@ -59,10 +61,6 @@ pub fn count(text: &str) -> Parsed<u64> {
     let scientific = || digits.parse::<f64>().ok().filter(|x| x.fract() == 0.0 && (0.0..u64::MAX as f64).contains(x));
     let count = digits.parse().ok().or_else(|| scientific().map(|x| x as u64));
     count.ok_or("write a positive whole number, such as 50000 or 1e6".into())
-}
-
-pub fn precision(text: &str) -> Parsed<f64> {
-    text.parse().ok().filter(|&x| x > 0.0 && x < 1.0).ok_or("write a number between 0 and 1, such as 1e-6".into())
 }
 
 pub fn duration(text: &str) -> Parsed<Duration> {

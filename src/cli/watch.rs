@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use wald::{Control, Ending, Options, Progress, Report, Study};
+use wald::{Control, Ending, Engine, Options, Progress, Report, Study};
 
 use super::output::tell;
 use super::{Exit, Fatal};
@@ -13,7 +13,9 @@ use super::{Exit, Fatal};
 const BAR_LENGTH: u64 = 1000;
 
 /// Checks the study, and says whether it was `max_memory` that cancelled it.
-pub fn check(study: &Study, options: &Options, max_memory: Option<u64>) -> Result<(Report, bool), Fatal> {
+pub fn check(study: &Study, options: &Options) -> Result<(Report, bool), Fatal> {
+    // The exact engine keeps its own account, and can say how far it came.
+    let max_memory = options.max_memory.filter(|_| options.engine == Engine::Simulation);
     if max_memory.is_some() && peak_memory().is_none() {
         return Err(Fatal::new("--max-memory needs /proc/self/status, which this system lacks", "leave it out"));
     }

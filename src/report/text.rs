@@ -4,8 +4,9 @@ use std::fmt;
 
 use super::number::{counted, interval, percent, plain, significant};
 use super::{adversary_name, guarantee_name};
-use crate::check::{Answer, Ending, Progress};
+use crate::check::{Answer, Ending, Engine, Progress};
 use crate::kernel::TimeGrid;
+use crate::logic::Optimum;
 
 /// The property, and under it what was found, how sure that is, and what it cost.
 pub fn paragraph(answer: &Answer) -> String {
@@ -31,6 +32,12 @@ pub fn paragraph(answer: &Answer) -> String {
     }
     lines.extend(answer.notes.iter().cloned());
     lines.extend(work(answer));
+    lines.extend(answer.agrees.map(|agrees| match agrees {
+        true => "the exact engine agrees".into(),
+        false => {
+            "THE ENGINES DISAGREE. By chance alone this happens as often as the stated error; try another seed".into()
+        }
+    }));
 
     let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
     let heading = format!("{name}{}", answer.property).replace(char::is_control, " ");
@@ -39,6 +46,11 @@ pub fn paragraph(answer: &Answer) -> String {
 
 /// The value, and the words about its interval that follow it.
 fn estimate(answer: &Answer) -> Option<(String, String)> {
+    if let (Engine::Exact, Some(lower), Some(upper)) = (answer.engine, answer.lower, answer.upper)
+        && lower < upper
+    {
+        return Some(exact_value(answer.value, lower, upper));
+    }
     let (Some(lower), Some(upper), Some(confidence)) = (answer.lower, answer.upper, answer.confidence) else {
         return answer.value.map(|value| (plain(value), String::new()));
     };
@@ -52,10 +64,24 @@ fn guarantee(answer: &Answer) -> String {
     answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)))
 }
 
+/// Bounds that differ only by rounding would otherwise be shown with all their digits.
+fn exact_value(value: Option<f64>, lower: f64, upper: f64) -> (String, String) {
+    const DIGITS: i32 = 10;
+    if significant(lower, DIGITS) == significant(upper, DIGITS) {
+        return (significant(lower, DIGITS), String::new());
+    }
+    let [middle, lower, upper] = interval(value.unwrap_or(lower), lower, upper);
+    (if value.is_some() { middle } else { "no single value".into() }, format!(", within [{lower}, {upper}]"))
+}
+
 fn conditions(answer: &Answer) -> String {
     let adversary = answer.adversary.map(|adversary| format!(" under the {} adversary", adversary_name(adversary)));
     let time = if answer.time == Some(TimeGrid::Digital) { " in digital time" } else { "" };
-    adversary.unwrap_or_default() + time
+    let optimum = answer.optimum.map(|optimum| match optimum {
+        Optimum::Min => ", by the minimum over all adversaries".into(),
+        Optimum::Max => ", by the maximum over all adversaries".into(),
+    });
+    adversary.or(optimum).unwrap_or_default() + time
 }
 
 fn error_rates(answer: &Answer) -> Option<String> {
@@ -72,12 +98,19 @@ fn error_rates(answer: &Answer) -> Option<String> {
 fn work(answer: &Answer) -> Option<String> {
     let seed = answer.seed.map_or(String::new(), |seed| format!(", seed {seed}"));
     let decimals = if answer.seconds < 0.1 { 3 } else { 2 };
-    Some(format!("{} in {:.decimals$} s{seed}", counted(answer.samples?, "path"), answer.seconds))
+    let done = match answer.samples {
+        Some(paths) => counted(paths, "path"),
+        None => format!("exact: {}", counted(answer.states?, "state")),
+    };
+    Some(format!("{done} in {:.decimals$} s{seed}", answer.seconds))
 }
 
 impl fmt::Display for Progress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "property {}: ", self.property + 1)?;
+        if let Some(states) = self.states {
+            return f.write_str(&counted(states, "state"));
+        }
         if let Some(estimate) = self.estimate {
             write!(f, "about {} after ", significant(estimate, 4))?;
         }

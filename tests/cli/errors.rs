@@ -69,8 +69,6 @@ fn what_is_not_built_is_refused_by_name_and_not_advertised() {
         refused(wald(&[command, "models/link.prism"], ""), command);
     }
     for (flags, name) in [
-        ("--engine exact", "exact"),
-        ("--engine both", "both"),
         ("--engine zones", "zones"),
         ("--adversary search", "search"),
         ("--adversary saved.json", "saved.json"),

@@ -1,0 +1,93 @@
+//! Answers properties with the exact engine, one after the other.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::start::initial_states;
+use super::{Answer, Checked, Control, Ending, Engine, Guarantee, Options, Progress, memory};
+use crate::error::Result;
+use crate::exact::{Evaluation, Evaluator, Resources, Stage};
+use crate::kernel::TimeGrid;
+use crate::logic::Property;
+use crate::model::{Model, ModelType};
+
+const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
+
+pub fn solve(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Result<Checked> {
+    let started = Instant::now();
+    let deadline = options.timeout.and_then(|timeout| started.checked_add(timeout));
+    let limits = Resources {
+        threads: options.thread_count(),
+        cancel: &control.cancel,
+        deadline,
+        ..Resources::silent(memory::budget(options))
+    };
+    // The list of initial states may take half of the memory.
+    let bytes_each = 2 * (8 * model.variables.len() + 48);
+    let initial = initial_states(model, options.init.as_ref(), limits.memory / bytes_each + 1)?;
+    limits.afford(initial.len() * bytes_each, initial.len())?;
+
+    let mut evaluator = Evaluator::new(model, &initial, options.adversary, options.precision);
+    let mut checked = Checked { answers: Vec::new(), warnings: Vec::new() };
+    let shown = Mutex::new((started, 0));
+    for (index, property) in properties.iter().enumerate() {
+        let progress = |stage: Stage| {
+            let (Some(handler), Ok(mut shown)) = (&control.progress, shown.try_lock()) else { return };
+            let (when, found) = &mut *shown;
+            let done;
+            (*found, done) = match stage {
+                Stage::Building { states } => (states, 0.0),
+                Stage::Solving { done } => (*found, done),
+            };
+            if when.elapsed() >= PROGRESS_PERIOD {
+                *when = Instant::now();
+                handler(&Progress { property: index, samples: 0, states: Some(*found), estimate: None, done });
+            }
+        };
+        let resources = Resources { progress: &progress, ..limits };
+        let begun = Instant::now();
+        let found = evaluator.evaluate(&property.formula, &resources).map(|mut found| {
+            found.warnings.retain(|warning| !checked.warnings.contains(warning));
+            checked.warnings.append(&mut found.warnings);
+            Answer { seconds: begun.elapsed().as_secs_f64(), ..answer(model, property, found, options, &resources) }
+        });
+        checked.answers.push(found);
+    }
+    Ok(checked)
+}
+
+fn answer(model: &Model, property: &Property, found: Evaluation, options: &Options, resources: &Resources) -> Answer {
+    let is_tight = |&(lower, upper): &(f64, f64)| {
+        let allowed = 2.0 * options.precision.max(1e-14) * lower.abs().min(upper.abs());
+        lower == upper || upper - lower <= allowed.max(1e-280) && allowed.is_finite()
+    };
+    let tight = found.bounds.filter(is_tight);
+    let mut answer = Answer {
+        adversary: found.adversary.filter(|_| model.kind.has_choices()),
+        optimum: found.optimum,
+        time: (model.kind == ModelType::Pta).then_some(TimeGrid::Digital),
+        verdict: found.verdict,
+        value: tight.map(|(lower, upper)| if lower == upper { lower } else { lower.midpoint(upper) }),
+        lower: found.bounds.map(|bounds| bounds.0),
+        upper: found.bounds.map(|bounds| bounds.1),
+        guarantee: Some(Guarantee::Sound),
+        states: Some(found.states),
+        notes: found.notes,
+        ..Answer::new(property, Engine::Exact, found.method)
+    };
+    let is_answered = if answer.yes_or_no { answer.verdict.is_some() } else { tight.is_some() || found.is_range };
+    let stopped = resources.must_stop() && (!is_answered || found.is_range);
+    if stopped && resources.cancel.load(Relaxed) {
+        answer.ending = Ending::Interrupted;
+    } else if stopped {
+        answer.ending = Ending::Limit;
+        answer.notes.push("the time ran out: these bounds were known so far; raise --timeout".into());
+    } else if !is_answered {
+        answer.ending = Ending::Limit;
+        if !answer.yes_or_no {
+            answer.notes.push("the bounds hold, but could not be made as close as --precision asks".into());
+        }
+    }
+    answer
+}
