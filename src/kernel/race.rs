@@ -9,8 +9,8 @@ use super::reference::{Interpreter, combinations};
 use super::window::{Interval, NEVER, Window};
 use crate::error::{Error, Result};
 use crate::model::{
-    Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Model, ModuleId, Node, Op, RewardItem,
-    SyncId, Type,
+    Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Model, Module, ModuleId, Node, Op,
+    RewardItem, SyncId, Type,
 };
 use crate::source::Span;
 
@@ -192,6 +192,29 @@ impl<'a> Timed<'a> {
         Error::model(format!("{what}, in state {}", self.show()))
             .at(module.invariant.as_ref().map_or(&module.span, |invariant| &invariant.span))
             .help("loosen the invariant, or add a command that is enabled by then")
+    }
+}
+
+/// What an invariant may do that is allowed, but seldom meant.
+#[derive(Clone, Copy)]
+pub enum Warning {
+    /// It is false on entering a state.
+    Violated,
+    /// It stops time where only idle transitions are enabled.
+    Rests,
+}
+
+impl Warning {
+    /// The text names no state, so that it is the same on whichever path it is met first.
+    pub fn about(self, module: &Module) -> String {
+        let span = module.invariant.as_ref().map_or(&module.span, |invariant| &invariant.span);
+        let what = match self {
+            Self::Violated => "is already false in a state that a path enters, so no time passes there",
+            Self::Rests => {
+                "stops time where only transitions that change nothing are enabled; that state stays for ever"
+            }
+        };
+        format!("{span}: the invariant of module {} {what}", module.name)
     }
 }
 

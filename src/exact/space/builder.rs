@@ -141,7 +141,7 @@ impl<'a> Builder<'a> {
             model: request.model.clone(),
             store: self.store,
             deadlocks: self.deadlocks,
-            auxiliary: Vec::new(),
+            principals: Vec::new(),
             absorbing: request.absorbing.cloned(),
             has_exact_rows: request.exact_weights,
             transition_rewards: request.rewards.iter().copied().zip(self.rewards).collect(),

@@ -1,6 +1,7 @@
 //! The reachable states of a model, as a [`Process`], and what can be read off them.
 
 mod builder;
+mod digital;
 mod fractions;
 mod store;
 #[cfg(test)]
@@ -9,7 +10,7 @@ mod untimed;
 
 use self::store::Store;
 use super::{Process, Resources, StateSet};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::Adversary;
 use crate::kernel::survey::Survey;
 use crate::model::{Expr, Model, ModelType, Real, RewardId};
@@ -32,7 +33,12 @@ pub struct Request<'a> {
     pub rewards: &'a [RewardId],
     /// States that need no successors, because the one formula asked is decided there. They get a self-loop.
     pub absorbing: Option<&'a Expr>,
-    /// The formula's time bounds, for the common factor of a `pta`.
+    /// The formula's time bounds, for the common factor of a `pta`. A time of 1 keeps unit ticks.
+    ///
+    /// With the choices open, longer ticks keep only the optima, in an initial state, of until without a bound or with
+    /// `<=t` or `>=t`, and of rewards up to a goal. Everything else must pass a 1: strict and two-sided bounds, `X`,
+    /// `C<=t`, `I=t`, frequencies and `"deadlock"`. So must nested operators and filters, under any resolution, as
+    /// they see the states between long ticks. Under an adversary, bounds of every form may be passed as they are.
     pub times: &'a [Real],
     /// Whether [`Space::exact_row`] will be asked for.
     pub exact_weights: bool,
@@ -40,6 +46,11 @@ pub struct Request<'a> {
 
 /// In a `dtmc` or `ctmc`, and under an adversary, each state has one choice. In a `ctmc` it holds rates.
 /// A state without transitions has a self-loop that earns no transition reward.
+///
+/// In a `pta` a choice either ticks, with one target that has the same variables, or takes no time. An entry is a
+/// transition of the model exactly if its choice takes no time and its target is not auxiliary: `X` reads the target of
+/// the first such entry. The other timeless entries only decide to wait, and keep the variables, so until formulas need
+/// not tell them apart. `I=t` reads the state that ticks from `t` onwards, which is after all transitions at `t`.
 pub struct Space {
     pub process: Process,
     /// In the order of the request.
@@ -50,8 +61,8 @@ pub struct Space {
     model: Model,
     store: Store,
     deadlocks: Vec<u32>,
-    /// May be shorter than the space: the states past its end are not auxiliary.
-    auxiliary: StateSet,
+    /// See [`Self::principal`]. Empty where no state is auxiliary.
+    principals: Vec<u32>,
     absorbing: Option<Expr>,
     has_exact_rows: bool,
     transition_rewards: Vec<(RewardId, Vec<f64>)>,
@@ -60,7 +71,7 @@ pub struct Space {
 impl Space {
     pub fn build(request: &Request, resources: &Resources) -> Result<Self> {
         match request.model.kind {
-            ModelType::Pta => Err(Error::unsupported("the exact engine does not take a pta")),
+            ModelType::Pta => digital::build(request, resources),
             _ => untimed::build(request, resources),
         }
     }
@@ -85,7 +96,13 @@ impl Space {
 
     /// Whether this is a helper state of a `pta`, which filters do not count.
     pub fn is_auxiliary(&self, state: usize) -> bool {
-        self.auxiliary.get(state) == Some(&true)
+        self.principal(state) != state
+    }
+
+    /// The state with the same variables and clocks that is not auxiliary. An auxiliary state already knows something
+    /// about the adversary's picks, so a nested operator takes its value from here.
+    pub fn principal(&self, state: usize) -> usize {
+        self.principals.get(state).map_or(state, |&principal| principal as usize)
     }
 
     /// For each state, the reward of a step, or of a unit of model time.

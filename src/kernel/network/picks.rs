@@ -8,9 +8,9 @@ use std::ops::ControlFlow;
 
 use super::calendar::Event;
 use super::plan::Plan;
-use super::run::{Run, Warning};
+use super::run::Run;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::race::Timed;
+use crate::kernel::race::{Timed, Warning};
 use crate::kernel::window::{Interval, NEVER, pick};
 use crate::kernel::{Adversary, Setup, TimeGrid};
 use crate::model::{ActionId, CommandId};

@@ -4,8 +4,9 @@
 
 use super::board::Piece;
 use super::plan::Task;
-use super::run::{Run, Warning};
+use super::run::Run;
 use crate::error::Result;
+use crate::kernel::race::Warning;
 use crate::kernel::reference::Interpreter;
 use crate::model::{CommandId, ModuleId, PortId};
 

@@ -6,18 +6,10 @@ use super::code::Code;
 use super::lists::Worklist;
 use super::plan::Plan;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::race::{MAX_TICKS, Timed, count_from};
+use crate::kernel::race::{MAX_TICKS, Timed, Warning, count_from};
 use crate::kernel::window::{Interval, NEVER};
 use crate::kernel::{Limit, Stepper, Stop, Stream};
 use crate::model::{CommandId, ModuleId, VarId};
-
-#[derive(Clone, Copy)]
-pub enum Warning {
-    /// An invariant is false on entering a state.
-    Violated,
-    /// Time stops where only idle transitions are enabled.
-    Rests,
-}
 
 pub struct Run<'a> {
     pub plan: &'a Plan<'a>,
@@ -100,20 +92,11 @@ impl<'a> Run<'a> {
         Timed { model: self.plan.setup.model, state: &self.state, grid: self.plan.setup.grid, now: self.now }
     }
 
-    /// The text names no state, so that it is the same on whichever path it is met first.
     pub fn warn(&mut self, warning: Warning, module: usize) {
         if std::mem::replace(&mut self.warned[warning as usize], true) {
             return;
         }
-        let module = &self.plan.setup.model.modules[module];
-        let span = module.invariant.as_ref().map_or(&module.span, |invariant| &invariant.span);
-        let what = match warning {
-            Warning::Violated => "is already false in a state that a path enters, so no time passes there",
-            Warning::Rests => {
-                "stops time where only transitions that change nothing are enabled; that state stays for ever"
-            }
-        };
-        self.warnings.push(format!("{span}: the invariant of module {} {what}", module.name));
+        self.warnings.push(warning.about(&self.plan.setup.model.modules[module]));
     }
 
     /// Deals with a deadline that no pick meets. `None` if there is a pick now.

@@ -2,6 +2,8 @@
 //!
 //! Zones are always on the dense grid. A digital path is also a dense one, so a proof covers it.
 
+use num_integer::Integer;
+
 use super::Budget;
 use crate::kernel::TimeGrid;
 use crate::kernel::race::{MAX_TICKS, Timed};
@@ -56,7 +58,7 @@ impl<'a> Clocks<'a> {
             Type::Int => dense,
             _ => 1,
         };
-        self.unit = gcd(self.unit, divisor);
+        self.unit = self.unit.gcd(&divisor);
     }
 
     pub fn dimension(&self, clock: VarId) -> usize {
@@ -154,8 +156,4 @@ impl<'a> Clocks<'a> {
     fn ticks(&self, time: &Expr, span: &Span, location: &[i64]) -> Option<i64> {
         self.dense(self.timed(location).ticks(time, span).ok()?)
     }
-}
-
-fn gcd(a: i64, b: i64) -> i64 {
-    if b == 0 { a } else { gcd(b, a % b) }
 }

@@ -1,0 +1,30 @@
+//! A `pta` in digital time: the digital-clocks MDP, or the chain that a built-in adversary makes of it.
+
+mod ceilings;
+mod explore;
+mod factor;
+mod hazard;
+mod moves;
+#[cfg(test)]
+mod tests;
+
+use self::explore::Explorer;
+use super::{Request, Resolution, Space};
+use crate::error::Result;
+use crate::exact::Resources;
+use crate::kernel::race::require_closed;
+
+pub fn build(request: &Request, resources: &Resources) -> Result<Space> {
+    require_closed(request.model)?;
+    let adversary = match request.resolution {
+        Resolution::Open => None,
+        Resolution::Under(adversary) => Some(adversary),
+    };
+    let mut tick = factor::common_factor(request.model, adversary, request.initial, request.times);
+    loop {
+        match Explorer::new(request, adversary, tick, resources).run()? {
+            Some(space) => return Ok(space),
+            None => tick = 1,
+        }
+    }
+}
