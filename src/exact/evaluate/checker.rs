@@ -57,13 +57,13 @@ impl<'a> Checker<'a> {
             return self.space.satisfying(condition, span);
         }
         let values = self.values(formula, None, precision)?;
-        if let Some(state) = (0..values.lower.len()).find(|&state| values.at(state) == UNSETTLED) {
+        if let Some(state) = (0..values.lower.len()).find(|&s| values.at(self.space.principal(s)) == UNSETTLED) {
             self.resources.keep_going()?;
             let what = format!("a nested comparison is too close to settle in the state {}", self.show(state));
             let span = formula.operators.first().map_or(span, |(_, span)| span);
             return Err(Error::new(ErrorKind::Limit, what).at(span).help("move its threshold off the value"));
         }
-        Ok((0..values.lower.len()).map(|state| values.lower[state] == 1.0).collect())
+        Ok((0..values.lower.len()).map(|state| values.lower[self.space.principal(state)] == 1.0).collect())
     }
 
     /// Only the relevant states have meaningful values.

@@ -31,6 +31,9 @@ impl Needs {
                 return Err(Error::unsupported(what).at(span).help("write min or max here, or give --adversary"));
             }
         };
+        if survey.sees_every_state || (survey.splits_ticks && resolution == Resolution::Open) {
+            survey.keep_every_moment();
+        }
         let times = if model.kind == ModelType::Pta { survey.times } else { Vec::new() };
         Ok(Self { resolution, rewards: survey.rewards, absorbing: decided(formula), times })
     }
@@ -99,11 +102,19 @@ struct Survey<'a> {
     optimises: bool,
     rewards: Vec<RewardId>,
     times: Vec<Real>,
+    /// How many operators lie around the formula being surveyed.
+    depth: usize,
+    /// Some operator is read in states other than the initial ones, so also between long ticks.
+    sees_every_state: bool,
+    /// An adversary might do better by acting between long ticks.
+    splits_ticks: bool,
 }
 
 impl<'a> Survey<'a> {
     fn state(&mut self, formula: &'a StateFormula) {
         for (operator, span) in &formula.operators {
+            self.sees_every_state |= self.depth > 0 || matches!(operator, Operator::Filter(_));
+            self.depth += 1;
             match operator {
                 Operator::Query(query) => {
                     match optimum(query) {
@@ -118,6 +129,7 @@ impl<'a> Survey<'a> {
                 }
                 Operator::Deadlock => {}
             }
+            self.depth -= 1;
         }
     }
 
@@ -132,7 +144,10 @@ impl<'a> Survey<'a> {
                 }
                 match accumulation {
                     Accumulation::Until(goal) => self.state(goal),
-                    Accumulation::Cumulative(time) | Accumulation::Instant(time) => self.times.push(*time),
+                    Accumulation::Cumulative(time) | Accumulation::Instant(time) => {
+                        self.splits_ticks = true;
+                        self.times.push(*time);
+                    }
                     Accumulation::Total | Accumulation::LongRun => {}
                 }
             }
@@ -143,6 +158,7 @@ impl<'a> Survey<'a> {
         match path {
             PathFormula::Now(formula) | PathFormula::LongRunShare { of: formula, .. } => self.state(formula),
             PathFormula::Next(window, goal) => {
+                self.splits_ticks = true;
                 self.window(window);
                 self.state(goal);
             }
@@ -165,7 +181,10 @@ impl<'a> Survey<'a> {
                 self.state(goal);
             }
             PathFormula::Not(inner) => self.path(inner),
-            PathFormula::And(parts) | PathFormula::Or(parts) => parts.iter().for_each(|part| self.path(part)),
+            PathFormula::And(parts) | PathFormula::Or(parts) => {
+                self.splits_ticks = true;
+                parts.iter().for_each(|part| self.path(part));
+            }
         }
     }
 
@@ -175,6 +194,9 @@ impl<'a> Survey<'a> {
     }
 
     fn window(&mut self, window: &Window) {
+        // Rounding a path to long ticks must go one way for all of it, and must not carry it over a bound.
+        let is_two_sided = window.from.value.value > 0.0 && window.to.is_some();
+        self.splits_ticks |= is_two_sided || window.from.strict || window.to.is_some_and(|bound| bound.strict);
         self.times.extend((window.from.value.value > 0.0).then_some(window.from.value));
         self.times.extend(window.to.map(|bound| bound.value));
     }

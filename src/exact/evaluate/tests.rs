@@ -200,3 +200,22 @@ fn windows_of_steps_agree_with_enumerated_paths() {
         assert_values(RUIN, &[(&format!("P=? [ {until} ]"), share), (&format!("P=? [ !({until}) ]"), 1.0 - share)]);
     }
 }
+
+#[test]
+fn a_common_factor_is_kept_only_where_it_keeps_the_answer() {
+    // The adversary chooses when to enter `s=1`, which lasts 10 units. Then `s=2` lasts 20.
+    let model = "pta module m s:[0..3]; x:clock; invariant (s<2 => x<=10) & (s=2 => x<=20) endinvariant
+        [] s=0 -> (s'=1) & (x'=0); [] s=1 & x=10 -> (s'=2) & (x'=0); [] s=2 & x=20 -> (s'=3); endmodule";
+    let cases = [
+        ("Pmin=? [ F<=20 s=2 ]", 1.0),
+        ("Pmin=? [ F[20,30] (s=1 | s=3) ]", 0.0),
+        ("Pmax=? [ !(s=2) U(10,20) s=2 ]", 1.0),
+        ("Pmax=? [ X(0,10) s=1 ]", 1.0),
+        ("filter(count, s=1)", 11.0),
+        ("Tmax=? [ F s=3 ]", 40.0),
+    ];
+    assert_values(model, &cases);
+    // A uniform pick has two moments or fewer left if it is 9 or 10.
+    let nested = "P=? [ F s=0 & P=? [ F<=0 s=1 ] > 0.4 ]";
+    assert_values(model, &[(nested, 2.0 / 11.0)]);
+}

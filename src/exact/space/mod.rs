@@ -37,7 +37,7 @@ pub struct Request<'a> {
     ///
     /// With the choices open, longer ticks keep only the optima, in an initial state, of until without a bound or with
     /// `<=t` or `>=t`, and of rewards up to a goal. Everything else must pass a 1: strict and two-sided bounds, `X`,
-    /// `C<=t`, `I=t`, frequencies and `"deadlock"`. So must nested operators and filters, under any resolution, as
+    /// `C<=t`, `I=t`, and frequencies. So must nested operators and filters, under any resolution, as
     /// they see the states between long ticks. Under an adversary, bounds of every form may be passed as they are.
     pub times: &'a [Real],
     /// Whether [`Space::exact_row`] will be asked for.

@@ -68,7 +68,7 @@ fn all_pick_again_from_the_start_at_another_deadline() {
         space.state(space.principal(state), &mut principal);
         assert!(own == principal && !space.is_auxiliary(space.principal(state)));
     }
-    assert_eq!((0..space.process.state_count()).filter(|&state| !space.is_auxiliary(state)).count(), 3 + 1);
+    assert_eq!((0..space.process.state_count()).filter(|&state| !space.is_auxiliary(state)).count(), 3 + 4);
 }
 
 #[test]

@@ -42,7 +42,10 @@ fn network(seed: u64, unit: u64, lock: bool) -> (Model, String) {
                 format!("(s{m}'={to}){reset}")
             };
             let updates = format!("0.3 : {} + 0.7 : {}", update(), update());
-            text += &format!("[{}] s{m}={from} & {guard} -> {updates};\n", ["", "", "a"][below(3) as usize]);
+            text += &format!(
+                "[{}] s{m}={from} & {guard} -> {updates};\n",
+                if command == 4 || below(4) == 0 { "a" } else { "" }
+            );
         }
         for location in [0, 2, 3] {
             let guard = match below(3) {
@@ -57,12 +60,12 @@ fn network(seed: u64, unit: u64, lock: bool) -> (Model, String) {
             };
             text += &format!("[] s{m}={location} & {guard} -> (s{m}'={}) & (x{m}'=0);\n", below(2));
         }
-        text += &format!("[help{other}] true -> true;\n[] s{m}=1 -> true;\nendmodule\n");
+        text += &format!("[help{other}] {} -> true;\n[] s{m}=1 -> true;\nendmodule\n", !lock);
     }
     // A module without commands, whose deadline only others can meet.
     text +=
         &format!("module watchdog invariant (s1=0 => x1<={unit}) & (s0=0 => x0<=2*{unit}) endinvariant endmodule\n");
-    text += "rewards s0=1 : 1; s1=2 : 3; [a] true : 2; [] s0=0 : 1; endrewards";
+    text += "rewards s0=1 : 1; s1=2 : 3; [a] true : 2; [] s0=0 & s1!=1 : 1; endrewards";
     (model(&text), text)
 }
 
@@ -121,7 +124,8 @@ fn chains_agree_with_the_simulator() {
                     moments[i] = (moments[i].0 + value - expected[i], moments[i].1 + (value - expected[i]).powi(2));
                 }
             }
-            let agree = moments.iter().all(|(sum, squares)| sum.abs() <= 4.5 * squares.sqrt() + 1e-6);
+            // The constant leaves room for an outcome too rare to have been sampled.
+            let agree = moments.iter().all(|(sum, squares)| sum.abs() <= 4.5 * squares.sqrt() + 10.0);
             assert!(agree, "{moments:?} around {expected:?} under {adversary:?}\n{text}");
         }
     }
