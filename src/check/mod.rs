@@ -1,5 +1,7 @@
 //! Picks the engine and the method for each property.
 
+#[cfg(test)]
+mod agreement_tests;
 mod answer;
 mod cross;
 mod memory;

@@ -2,6 +2,7 @@
 
 mod answers;
 mod errors;
+mod exact;
 mod examples;
 mod outputs;
 #[cfg(unix)]
