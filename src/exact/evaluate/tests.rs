@@ -219,3 +219,49 @@ fn a_common_factor_is_kept_only_where_it_keeps_the_answer() {
     let nested = "P=? [ F s=0 & P=? [ F<=0 s=1 ] > 0.4 ]";
     assert_values(model, &[(nested, 2.0 / 11.0)]);
 }
+
+/// Each try takes 2 to 4 units of time and succeeds with probability 1/2.
+const TRIES: &str = "pta module m done:bool; x:clock; invariant !done => x<=4 endinvariant
+    [try] !done & x>=2 -> 0.5:(done'=true) + 0.5:(x'=0); endmodule
+    rewards \"time\" !done : 1; endrewards rewards \"tries\" [try] true : 1; endrewards";
+
+#[test]
+fn deadlines_in_a_pta() {
+    assert_values(
+        TRIES,
+        &[
+            ("Pmax=? [ F<=8 done ]", 1.0 - 0.5f64.powi(4)),
+            ("Pmin=? [ F<=8 done ]", 0.75),
+            ("Pmin=? [ F<8 done ]", 0.5),
+            ("Pmax=? [ G<=400 !done ]", 0.5f64.powi(100)),
+            ("Pmax=? [ !done U[4,4] done ]", 0.5),
+            ("Pmax=? [ !done U>4 done ]", 0.5),
+            ("Pmax=? [ F(4,5) !done ]", 0.5),
+            ("Pmax=? [ F=4 !done ]", 1.0),
+            ("Pmax=? [ X<=3 done ]", 0.5),
+            ("Pmin=? [ X<=3 done ]", 0.0),
+            ("Pmin=? [ X !done ]", 0.5),
+            ("P=? [ X<=3 done ]", 1.0 / 3.0),
+            ("P=? [ F<=3 done ]", 1.0 / 3.0),
+            ("Tmax=? [ F done ]", 8.0),
+            ("T=? [ F done ]", 6.0),
+            ("R{\"time\"}max=? [ C<=4.5 ]", 4.25),
+            ("R{\"tries\"}max=? [ C<=4 ]", 1.5),
+            ("R{\"time\"}min=? [ I=4 ]", 0.25),
+        ],
+    );
+    assert_verdicts(TRIES, &[("P>=1 [ F done ]", true), ("P>=1 [ F<=10000 done ]", false), ("T<=8 [ F done ]", true)]);
+    // Under `uniform` the next try comes at once with chance 1/3 two units into a round, whatever was picked before.
+    assert_values(TRIES, &[("P=? [ F=2.5 !done & P=? [ X<=0 true ] > 0.1 ]", 2.0 / 3.0)]);
+}
+
+/// States 0 and 1 can swap for ever in no time, and 2 and 3 form a cycle that is left by chance.
+#[test]
+fn cycles_that_take_no_time() {
+    let model = "pta module m s:[0..5]; x:clock; invariant s<4 => x<=0 endinvariant
+        [] s<2 -> (s'=1-s); [] s=1 -> (s'=2);
+        [] s=2 -> 0.25:(s'=4) + 0.75:(s'=3); [] s=3 -> 0.5:(s'=5) + 0.5:(s'=2); [] s=3 -> (s'=5); endmodule";
+    assert_values(model, &[("Pmax=? [ F<=1 s=4 ]", 0.4), ("Pmin=? [ F<=1 s=4 ]", 0.25), ("Pmax=? [ G<=1 s<4 ]", 0.0)]);
+    let trap = "pta module m b:bool; x:clock; invariant x<=0 endinvariant [] true -> (b'=!b); endmodule";
+    assert_eq!(attempt(trap, None, "Pmax=? [ F<=1 false ]").unwrap_err().kind(), ErrorKind::Model);
+}
