@@ -12,7 +12,7 @@ use crate::exact::{Context, Stage};
 pub fn expect(chain: &Uniformised, mixture: &Mixture, values: &[f64], start: usize) -> Result<Option<(f64, f64)>> {
     const ATTEMPTS: usize = 3;
     let precision = chain.context.precision;
-    let mut threshold = precision * 1e-10;
+    let mut threshold = precision * 1e-9;
     for _ in 0..ATTEMPTS {
         let Some((bounds, error)) = Corner::new(chain, values, start, threshold).mix(mixture)? else { break };
         if is_tight(bounds, precision / 2.0) {

@@ -2,10 +2,11 @@
 
 use super::rounding::{FLOOR, down, up};
 use super::system::{Effort, System};
+use super::tape::Tape;
 
 pub struct Iteration<'a> {
     system: &'a System,
-    constants: &'a [f64],
+    tape: Tape,
     /// A true lower bound at all times.
     pub lower: Vec<f64>,
     /// A candidate for an upper bound, and the sweeps that are left to prove it.
@@ -15,6 +16,10 @@ pub struct Iteration<'a> {
     rise: f64,
     /// The share of the precision that the estimated error must be within before a guess is made.
     caution: f64,
+    /// The share by which the rise shrank in each sweep, when it was last measured.
+    shrinkage: f64,
+    /// No leap is tried before this sweep.
+    next_leap: usize,
 }
 
 /// The rise is measured in one of this many sweeps.
@@ -23,7 +28,17 @@ const STRIDE: usize = 4;
 impl<'a> Iteration<'a> {
     pub fn new(system: &'a System, constants: &'a [f64]) -> Self {
         let lower = vec![0.0; system.graph.state_count()];
-        Self { system, constants, lower, guess: None, sweeps: 0, rise: f64::INFINITY, caution: 0.25 }
+        Self {
+            system,
+            tape: Tape::new(system, constants),
+            lower,
+            guess: None,
+            sweeps: 0,
+            rise: f64::INFINITY,
+            caution: 0.25,
+            shrinkage: 0.0,
+            next_leap: 64,
+        }
     }
 
     /// Goes on for this many sweeps, or until there is a proven upper bound.
@@ -34,12 +49,12 @@ impl<'a> Iteration<'a> {
             }
             self.sweeps += 1;
             let Some((mut upper, left)) = self.guess.take() else {
-                self.raise(effort.precision);
+                self.raise(effort);
                 continue;
             };
             // If no value rises then the equations map the result below itself, so it is above their least solution.
             let mut rose = false;
-            sweep(self.system, self.constants, &mut upper, |old, new| {
+            self.tape.sweep(&mut upper, |old, new| {
                 let new = up(new, self.system.slack);
                 rose |= new > old;
                 new
@@ -57,13 +72,13 @@ impl<'a> Iteration<'a> {
         None
     }
 
-    fn raise(&mut self, precision: f64) {
-        let slack = self.system.slack;
+    fn raise(&mut self, effort: &Effort) {
+        let (slack, precision) = (self.system.slack, effort.precision);
         if !self.sweeps.is_multiple_of(STRIDE) {
-            return sweep(self.system, self.constants, &mut self.lower, |_, new| down(new, slack));
+            return self.tape.sweep(&mut self.lower, |_, new| down(new, slack));
         }
         let mut rise = 0.0;
-        sweep(self.system, self.constants, &mut self.lower, |old, new| {
+        self.tape.sweep(&mut self.lower, |old, new| {
             let new = down(new, slack);
             if new - old > rise * new {
                 rise = (new - old) / new;
@@ -77,20 +92,38 @@ impl<'a> Iteration<'a> {
             let upper = self.lower.iter().map(|&lower| up(lower + 1e9 * FLOOR, precision)).collect();
             self.guess = Some((upper, 8 + self.sweeps / 2));
         }
-        self.rise = rise;
-    }
-}
-
-/// Replaces each value in turn by what `store` makes of it and of the right side of its equation.
-#[inline]
-fn sweep(system: &System, constants: &[f64], values: &mut [f64], mut store: impl FnMut(f64, f64) -> f64) {
-    if system.graph.is_chain() {
-        for node in 0..values.len() {
-            values[node] = store(values[node], system.worth(node, constants, values));
+        let is_steady = (shrinkage - self.shrinkage).abs() < 0.002 * shrinkage && shrinkage < 0.05;
+        (self.rise, self.shrinkage) = (rise, shrinkage);
+        if is_steady && self.guess.is_none() && self.sweeps >= self.next_leap {
+            self.leap(effort);
         }
-    } else {
-        for node in 0..values.len() {
-            values[node] = store(values[node], system.best(node, constants, values).1);
+    }
+
+    /// Goes most of the way to where steadily shrinking rises lead, if that can be proved a lower bound.
+    fn leap(&mut self, effort: &Effort) {
+        const SHARE: f64 = 0.9;
+        let slack = self.system.slack;
+        let mut candidate = self.lower.clone();
+        for _ in 0..STRIDE {
+            self.tape.sweep(&mut self.lower, |_, new| down(new, slack));
+        }
+        let reach = SHARE * (1.0 / (self.shrinkage * STRIDE as f64) - 1.0);
+        candidate.iter_mut().zip(&self.lower).for_each(|(old, new)| *old = new + reach * (new - *old));
+        // Failures come ever more rarely, so they cost a bounded share of the time.
+        self.next_leap = self.sweeps + self.sweeps / 2;
+        for count in (0..self.sweeps / 4).take_while(|&count| !effort.must_stop(&self.system.graph, count)) {
+            // If no value falls then the equations map the result above itself, so it is below their one solution.
+            let mut holds = true;
+            self.tape.sweep(&mut candidate, |old, new| {
+                let new = down(new, slack);
+                holds &= new >= old && new < f64::MAX / 2.0;
+                new
+            });
+            if holds {
+                (self.lower, self.rise, self.next_leap) = (candidate, f64::INFINITY, 0);
+                self.sweeps += count;
+                return;
+            }
         }
     }
 }

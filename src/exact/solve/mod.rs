@@ -10,6 +10,7 @@ mod policy;
 mod rational;
 mod rounding;
 mod system;
+mod tape;
 #[cfg(test)]
 mod tests;
 mod topological;

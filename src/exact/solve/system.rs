@@ -44,7 +44,7 @@ impl Effort<'_> {
         let first = graph.state_count().isqrt().clamp(256, 1 << 12);
         let lengths = std::iter::successors(Some(first), |sweeps| Some(sweeps * 4));
         let turns = lengths.take_while(move |&sweeps| sweeps <= 1 << 12 || sweeps * size.max(256) <= PATIENCE);
-        let turns = turns.map(move |sweeps| Turn { sweeps, budget: sweeps * size / 8 });
+        let turns = turns.map(move |sweeps| Turn { sweeps, budget: sweeps * size / 24 });
         turns.enumerate().take_while(|(turn, _)| *turn == 0 || !self.resources.must_stop()).map(|(_, turn)| turn)
     }
 

@@ -176,7 +176,7 @@ impl Solver<'_> {
     fn solve_cyclic(&mut self, component: &[u32], precision: f64) -> Result<()> {
         let process = self.task.process;
         let size = |&state: &u32| {
-            64 + 64 * process.choices(state as usize).len() + 20 * process.successors(state as usize).len()
+            64 + 104 * process.choices(state as usize).len() + 36 * process.successors(state as usize).len()
         };
         let held = self.held + component.iter().map(size).sum::<usize>();
         self.task.resources.afford(held, process.state_count())?;
