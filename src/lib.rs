@@ -47,3 +47,4 @@ pub use kernel::{Adversary, TimeGrid};
 pub use logic::Optimum;
 pub use model::Value;
 pub use report::{Failure, Report, Summary};
+pub use sim::Series;
