@@ -41,7 +41,9 @@ mod testing;
 mod zones;
 
 pub use api::{Input, Study};
-pub use check::{Answer, Control, Ending, Engine, Guarantee, Options, Progress, TestParameters};
+pub use check::{
+    Answer, Control, Distribution, Ending, Engine, Guarantee, Options, Progress, Quantile, TestParameters, Walk,
+};
 pub use error::{Error, ErrorKind};
 pub use kernel::{Adversary, TimeGrid};
 pub use logic::Optimum;

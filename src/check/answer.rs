@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::{Optimum, Property};
 use crate::model::Value;
-pub use crate::stats::Guarantee;
+pub use crate::stats::{Distribution, Guarantee, Quantile, Walk};
 
 #[derive(Clone, Debug)]
 pub struct Checked {
@@ -44,6 +44,10 @@ pub struct Answer {
     pub guarantee: Option<Guarantee>,
     /// The parameters of the sequential probability ratio test, where one was run.
     pub test: Option<TestParameters>,
+    /// The course of that test.
+    pub walk: Option<Walk>,
+    /// Of a sampled time or reward, if [`Options::distribution`](super::Options::distribution) asks for it.
+    pub distribution: Option<Distribution>,
     pub samples: Option<u64>,
     /// Transitions simulated.
     pub steps: Option<u64>,
@@ -98,6 +102,8 @@ impl Answer {
             confidence: None,
             guarantee: None,
             test: None,
+            walk: None,
+            distribution: None,
             samples: None,
             steps: None,
             undecided: None,

@@ -16,7 +16,7 @@ mod start;
 #[cfg(test)]
 mod tests;
 
-pub use answer::{Answer, Checked, Ending, Guarantee, TestParameters};
+pub use answer::{Answer, Checked, Distribution, Ending, Guarantee, Quantile, TestParameters, Walk};
 pub use options::{Control, Engine, Options, Progress};
 
 use crate::logic::Property;

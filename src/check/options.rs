@@ -54,6 +54,8 @@ pub struct Options {
     pub rel_width: Option<f64>,
     /// Stop after this many paths.
     pub samples: Option<u64>,
+    /// Also give the distribution of each time or reward that is sampled.
+    pub distribution: bool,
     /// The relative width of the exact engine's bounds.
     pub precision: f64,
     pub seed: u64,
@@ -83,6 +85,7 @@ impl Default for Options {
             width: None,
             rel_width: None,
             samples: None,
+            distribution: false,
             precision: 1e-6,
             seed: 0,
             threads: None,

@@ -2,6 +2,7 @@
 
 mod bernstein;
 mod binomial;
+mod distribution;
 mod mean;
 mod normal;
 mod proportion;
@@ -11,8 +12,9 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
+pub use distribution::{Distribution, Quantile};
 pub use rule::{Conclusion, Obstacle, Precision, Rule};
-pub use sprt::Hypotheses;
+pub use sprt::{Hypotheses, Walk};
 
 /// What stands behind a stated confidence or error rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

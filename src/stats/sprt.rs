@@ -12,6 +12,19 @@ pub struct Hypotheses {
     pub wrongly_high: f64,
 }
 
+/// The course of a sequential test. It rises towards "true".
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Walk {
+    /// Up to a few hundred pairs of a number of paths and the log-likelihood ratio after them. All are finite: a
+    /// path that refutes a one-sided test takes the walk to the threshold.
+    pub points: Vec<(u64, f64)>,
+    /// The verdict is "true" at or above this.
+    pub accept: f64,
+    /// The verdict is "false" at or below this.
+    pub reject: f64,
+}
+
 /// Two walks of the log-likelihood ratio: in one the undecided paths fail, and in the other they succeed.
 /// Any other way for them to end walks between the two, so it gives the answer that they agree on.
 #[derive(Clone, Debug)]
