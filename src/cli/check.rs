@@ -1,17 +1,19 @@
 //! `wald check`.
 
-use std::path::Path;
-
 use wald::{Ending, ErrorKind, Failure, Report, Study};
 
 use super::args::CheckArgs;
-use super::output::{Destination, tell};
+use super::output::{Outputs, tell};
 use super::{Exit, Fatal, is_stdin, print, read, watch};
 
 pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let options = args.options();
     options.validate()?;
-    let csv = args.csv.as_deref().map(|path| open_csv(args, path).map(|file| (path, file))).transpose()?;
+    let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties));
+    if args.json {
+        outputs.claim_stdout("--json")?;
+    }
+    let csv = outputs.open("--csv", args.csv.as_deref())?;
     let (report, out_of_memory) = watch::check(&study(args)?, &options)?;
 
     report.warnings.iter().for_each(|warning| tell("warning", warning));
@@ -25,11 +27,11 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let mut written = Ok(());
     // With nothing to show, an earlier file stays as it was.
     if !report.answers.is_empty() {
-        if !matches!(csv, Some((_, Destination::Stdout))) {
+        if args.json || outputs.stdout_is_free() {
             written = print(&if args.json { report.to_json() } else { report.to_text() });
         }
-        if let Some((path, file)) = csv {
-            written = written.and(file.write(&report.to_csv()).map_err(|e| Fatal::unwritable(path.display(), &e)));
+        if let Some(file) = csv {
+            written = written.and(file.write(&report.to_csv()));
         }
         if args.assert && !report.answers.iter().any(|answer| answer.yes_or_no) {
             tell("warning", "--assert has no effect, as no property has a verdict; give one a threshold, as in P>=0.9");
@@ -39,17 +41,6 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     }
     tell_failures(&report, options.seed);
     written.map(|()| exit)
-}
-
-fn open_csv(args: &CheckArgs, path: &Path) -> Result<Destination, Fatal> {
-    let file = Destination::open(path).map_err(|error| Fatal::unwritable(path.display(), &error))?;
-    if args.json && matches!(file, Destination::Stdout) {
-        return Err(Fatal::new("--json and --csv would both go to standard output", "give --csv a file"));
-    }
-    if std::iter::once(&args.model.model).chain(&args.properties).any(|input| file.replaces(input)) {
-        return Err(Fatal::new(format!("--csv would overwrite the input {}", path.display()), "name another file"));
-    }
-    Ok(file)
 }
 
 fn study(args: &CheckArgs) -> Result<Study, Fatal> {

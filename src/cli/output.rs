@@ -6,8 +6,71 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use super::Fatal;
+
 /// As many symbolic links as Linux follows.
 const MAX_LINKS: usize = 40;
+
+/// The outputs of one command. None may replace an input or another output.
+pub struct Outputs {
+    inputs: Vec<PathBuf>,
+    /// Each file, and the flag that named it.
+    files: Vec<(PathBuf, &'static str)>,
+    stdout: Option<&'static str>,
+}
+
+/// A destination that a flag named.
+pub struct Output {
+    path: PathBuf,
+    destination: Destination,
+}
+
+impl Outputs {
+    pub fn new<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>) -> Self {
+        let inputs = inputs.into_iter().filter_map(|input| input.canonicalize().ok()).collect();
+        Self { inputs, files: Vec::new(), stdout: None }
+    }
+
+    /// Checks the path that `flag` gave, if it gave one.
+    pub fn open(&mut self, flag: &'static str, path: Option<&Path>) -> Result<Option<Output>, Fatal> {
+        let Some(path) = path else { return Ok(None) };
+        let shown = path.display();
+        let destination = Destination::open(path).map_err(|error| Fatal::unwritable(&shown, &error))?;
+        match &destination {
+            Destination::Stdout => self.claim_stdout(flag)?,
+            Destination::File(file) => {
+                let file = canonical(file).map_err(|error| Fatal::unwritable(&shown, &error))?;
+                if self.inputs.contains(&file) {
+                    return Err(Fatal::new(format!("{flag} would overwrite the input {shown}"), "name another file"));
+                }
+                if let Some((_, other)) = self.files.iter().find(|(taken, _)| *taken == file) {
+                    return Err(Fatal::new(format!("{other} and {flag} would both write {shown}"), "name two files"));
+                }
+                self.files.push((file, flag));
+            }
+            Destination::Stderr | Destination::Stream(_) => {}
+        }
+        Ok(Some(Output { path: path.to_owned(), destination }))
+    }
+
+    pub fn claim_stdout(&mut self, flag: &'static str) -> Result<(), Fatal> {
+        self.stdout.replace(flag).map_or(Ok(()), |other| {
+            let message = format!("{other} and {flag} would both go to standard output");
+            Err(Fatal::new(message, format!("give {flag} a file")))
+        })
+    }
+
+    /// Whether standard output is left for text.
+    pub fn stdout_is_free(&self) -> bool {
+        self.stdout.is_none()
+    }
+}
+
+impl Output {
+    pub fn write(self, text: &str) -> Result<(), Fatal> {
+        self.destination.write(text).map_err(|error| Fatal::unwritable(self.path.display(), &error))
+    }
+}
 
 /// Somewhere that was found writable before the run. Nothing there changes until [`Self::write`].
 pub enum Destination {
@@ -55,12 +118,6 @@ impl Destination {
         OpenOptions::new().append(true).open(path).map(Self::Stream)
     }
 
-    /// Whether writing would replace this file.
-    pub fn replaces(&self, other: &Path) -> bool {
-        let Self::File(path) = self else { return false };
-        matches!((path.canonicalize(), other.canonicalize()), (Ok(ours), Ok(theirs)) if ours == theirs)
-    }
-
     pub fn write(self, text: &str) -> io::Result<()> {
         match self {
             Self::Stdout => pour(io::stdout().lock(), text),
@@ -97,6 +154,11 @@ fn pour(mut stream: impl Write, text: &str) -> io::Result<()> {
 fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
     let create = |draft: &Path| OpenOptions::new().write(true).create_new(true).open(draft);
     tempfile::Builder::new().prefix(".wald").make_in(folder(path), create)
+}
+
+/// The one name of a file that is no symbolic link and need not exist.
+fn canonical(path: &Path) -> io::Result<PathBuf> {
+    Ok(folder(path).canonicalize()?.join(path.file_name().unwrap_or_default()))
 }
 
 fn folder(path: &Path) -> &Path {
