@@ -1,6 +1,7 @@
 //! Input texts and positions in them.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -68,6 +69,12 @@ impl Span {
 
     fn line_start(&self) -> usize {
         self.source.line_starts[self.line() - 1] as usize
+    }
+}
+
+impl Hash for Span {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.start, self.end).hash(state);
     }
 }
 

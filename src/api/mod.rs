@@ -1,7 +1,9 @@
 //! The way in for other programs, the `wald` command among them.
 
+mod campaign;
 mod input;
 mod study;
+mod sweep;
 
 pub use input::Input;
 pub use study::Study;

@@ -1,11 +1,12 @@
 //! A model with the questions asked of it.
 
+use super::campaign::Campaign;
+use super::sweep::{Point, Sweep};
 use super::{Input, on_large_stack};
-use crate::check::{self, Answer, Control, Options};
+use crate::check::{Control, Options};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Expr, Node, Value};
-use crate::report::{Contents, Failure, Report, Summary};
-use crate::syntax::{self, Instance, ModelFile, PropertyFile};
+use crate::report::{Contents, Report, Summary};
+use crate::syntax::{Instance, ModelFile, PropertyFile};
 
 /// A model, its properties and the values of its constants. Mistakes in any of them come from [`Self::check`].
 #[derive(Clone, Debug)]
@@ -44,6 +45,7 @@ impl Study {
     }
 
     /// Gives a constant a value, such as `3`, `0.5`, `true` or `"1/3"`. It replaces a value in a file.
+    /// `"from:to"` and `"from:step:to"` sweep it, and several sweeps multiply.
     pub fn constant(mut self, name: impl Into<String>, value: impl ToString) -> Self {
         self.constants.push((name.into(), value.to_string()));
         self
@@ -74,43 +76,11 @@ impl Study {
         on_large_stack(|| {
             let model = ModelFile::parse(self.model.0.clone())?;
             let files = self.parse_properties()?;
-            let given = self.given()?;
-            let instance = Instance::new(&model, &files, &given)?;
-            let mut options = options.clone();
-            if let Some(condition) = &self.init {
-                options.init = Some(instance.condition(&Input::text("--init", condition)?.0)?);
-            }
-
-            let mut report = Report::default();
-            let mut properties = Vec::new();
-            let names = instance.property_names();
-            for index in self.chosen(&instance, &names)? {
-                match instance.property(index) {
-                    Ok(property) => properties.push(property),
-                    Err(error) => report.failures.push(Failure { name: names[index].clone(), property: None, error }),
-                }
-            }
-            if properties.is_empty() {
-                return Ok(report);
-            }
-
-            let checked = check::check(instance.model(), &properties, &options, control);
-            let constants: Vec<_> =
-                given.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect();
-            let engines = checked.answers.len() / properties.len();
-            let askers = properties.iter().flat_map(|property| std::iter::repeat_n(property, engines));
-            for (property, answer) in askers.zip(checked.answers) {
-                match answer {
-                    Ok(answer) => report.answers.push(Answer { constants: constants.clone(), ..answer }),
-                    Err(error) => report.failures.push(Failure {
-                        name: property.name.clone(),
-                        property: Some(property.text.clone()),
-                        error,
-                    }),
-                }
-            }
-            report.warnings = checked.warnings;
-            Ok(report)
+            let init = self.init.as_ref().map(|condition| Input::text("--init", condition)).transpose()?;
+            let choose = &|instance: &Instance| self.chosen(instance, &instance.property_names());
+            let campaign =
+                Campaign { model: &model, files: &files, choose, init: init.map(|init| init.0), options, control };
+            campaign.run(Sweep::new(&self.constants)?)
         })
     }
 
@@ -124,8 +94,13 @@ impl Study {
         inputs.map(|input| PropertyFile::parse(input?.0)).collect()
     }
 
-    fn given(&self) -> Result<Vec<(String, Expr)>> {
-        self.constants.iter().map(|(name, text)| Ok((name.clone(), syntax::parse_value(text)?))).collect()
+    /// The constants' values, for work that is about one model.
+    fn given(&self) -> Result<Point> {
+        let mut sweep = Sweep::new(&self.constants)?;
+        match sweep.swept.first() {
+            Some(name) => Err(Error::input("only `check` takes a sweep").help(format!("give {name} one value"))),
+            None => Ok(sweep.points.remove(0)),
+        }
     }
 
     /// The indices of the properties to check.
@@ -159,13 +134,4 @@ fn unknown_property(wanted: &str, names: &[Option<String>]) -> Error {
         Some(name) => format!("the nearest name is \"{name}\""),
         None => format!("names come from a property file, as in \"{wanted}\": P=? [ F x=1 ];"),
     })
-}
-
-fn literal(value: &Expr) -> Option<Value> {
-    match *value.node() {
-        Node::Bool(b) => Some(Value::Bool(b)),
-        Node::Int(n) => Some(Value::Int(n)),
-        Node::Real(x) => Some(Value::Real(x.value)),
-        _ => None,
-    }
 }

@@ -61,7 +61,7 @@ pub enum Command {
 pub struct ModelArgs {
     /// A model in the PRISM language, possibly gzipped; - for standard input
     pub model: PathBuf,
-    /// Values for constants, such as N=3,p=0.5
+    /// Values for constants, such as N=3,p=0.5. In `check`, from:to or from:step:to sweeps one
     #[arg(short, long = "const", value_name = "NAME=VALUE,...", value_parser = values::constants)]
     pub constants: Vec<values::Constants>,
 }

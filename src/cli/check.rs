@@ -75,10 +75,17 @@ fn tell_failures(report: &Report, seed: u64) {
         }
     }
     for (mut message, group) in groups {
-        for failure in group.iter().filter(|_| several) {
-            if let Some(which) = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone()) {
-                message += &format!("\n  no answer for {which}");
+        const MOST_NAMED: usize = 12;
+        for failure in group.iter().filter(|_| several).take(MOST_NAMED) {
+            let which = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone());
+            let point = Some(report.point(&failure.constants)).filter(|point| !point.is_empty());
+            let words = [which.map(|which| format!(" for {which}")), point.map(|point| format!(" with {point}"))];
+            if words != [None, None] {
+                message += &format!("\n  no answer{}", words.into_iter().flatten().collect::<String>());
             }
+        }
+        if group.len() > MOST_NAMED {
+            message += &format!("\n  and {} more", group.len() - MOST_NAMED);
         }
         if group[0].error.kind() == ErrorKind::Model {
             message += &format!("\n  met with --seed {seed}");

@@ -12,9 +12,6 @@ pub type Constants = Vec<(String, String)>;
 
 pub fn constants(text: &str) -> Parsed<Constants> {
     let constant = |item: &str| match item.split_once('=').map(|(name, value)| (name.trim(), value.trim())) {
-        Some((name, value)) if value.contains(':') => {
-            Err(format!("sweeps are not built yet; give {name} one value, and run once for each"))
-        }
         Some((name, value)) if !name.is_empty() && !value.is_empty() => Ok((name.into(), value.into())),
         None if item.starts_with(|c: char| c.is_ascii_digit()) => {
             Err("a comma separates constants; for a decimal comma write a point, as in p=0.5".into())

@@ -51,7 +51,7 @@ index_type! {
     RewardId => rewards: Rewards;
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ModelType {
     Dtmc,
     Ctmc,
@@ -80,7 +80,7 @@ impl ModelType {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Model {
     pub kind: ModelType,
     pub variables: Vec<Variable>,
@@ -95,7 +95,7 @@ pub struct Model {
     pub rewards: Vec<Rewards>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Variable {
     pub name: String,
     pub domain: Domain,
@@ -127,20 +127,20 @@ impl Domain {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Module {
     pub name: String,
     pub invariant: Option<Invariant>,
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Invariant {
     pub condition: Expr,
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Command {
     pub module: ModuleId,
     pub guard: Expr,
@@ -149,7 +149,7 @@ pub struct Command {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Branch {
     /// A probability, or a rate in a `ctmc`. Of type `Real`.
     pub weight: Expr,
@@ -157,7 +157,7 @@ pub struct Branch {
     pub assignments: Vec<Assignment>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Assignment {
     pub variable: VarId,
     /// Of the variable's type; `Int` or `Real` for a clock.
@@ -166,7 +166,7 @@ pub struct Assignment {
 }
 
 /// The commands of one module that carry one action, or that carry none.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Port {
     pub module: ModuleId,
     pub commands: Vec<CommandId>,
@@ -174,7 +174,7 @@ pub struct Port {
 
 /// A *transition* is one enabled command from each port of a synchronisation.
 /// The unlabelled commands of a module form a synchronisation with one port.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Synchronisation {
     /// What the outside sees, after hiding and renaming.
     pub action: Option<ActionId>,
@@ -182,7 +182,7 @@ pub struct Synchronisation {
     pub ports: Vec<PortId>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub enum Initial {
     State(Vec<i64>),
     /// Every state within the variables' ranges that satisfies the condition, with clocks at zero.
@@ -192,13 +192,13 @@ pub enum Initial {
     },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Label {
     pub name: String,
     pub condition: Expr,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Hash)]
 pub struct Rewards {
     pub name: Option<String>,
     /// Earned for each step, or each unit of time, spent in a state.
@@ -207,7 +207,7 @@ pub struct Rewards {
     pub transitions: Vec<(Option<ActionId>, RewardItem)>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct RewardItem {
     pub guard: Expr,
     /// Of type `Real`, and evaluated only where the guard holds.

@@ -10,32 +10,47 @@ pub use summary::{Contents, Summary};
 use crate::check::{Answer, Guarantee};
 use crate::error::Error;
 use crate::kernel::{Adversary, TimeGrid};
+use crate::model::Value;
 
 /// What came of checking a [`Study`](crate::Study). Every property is among the answers or among the failures.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
-    /// In the order of the properties.
+    /// In the order of the sweep's points, and within each in that of the properties.
     pub answers: Vec<Answer>,
     pub failures: Vec<Failure>,
     /// About the model, without repeats.
     pub warnings: Vec<String>,
+    /// The constants that were swept. Each answer and failure has their values among its constants.
+    pub swept: Vec<String>,
 }
 
-/// A property that has no answer.
+/// A property that has no answer, or a point of a sweep that has none at all.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Failure {
     pub name: Option<String>,
     /// Its text, or `None` if the error came from reading it.
     pub property: Option<String>,
+    /// The constants that were given values from outside the model.
+    pub constants: Vec<(String, Value)>,
     pub error: Error,
 }
 
 impl Report {
     /// The answers, for people.
     pub fn to_text(&self) -> String {
-        self.answers.iter().map(text::paragraph).collect::<Vec<_>>().join("\n")
+        self.answers
+            .iter()
+            .map(|answer| text::paragraph(answer, &self.point(&answer.constants)))
+            .collect::<Vec<_>>()
+            .join("\n")
+    }
+
+    /// The swept ones among these constants, as `N=3, T=100`.
+    pub fn point(&self, constants: &[(String, Value)]) -> String {
+        let swept = constants.iter().filter(|(name, _)| self.swept.contains(name));
+        swept.map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
     }
 
     /// The answers as `{"version": 1, "results": [...]}`. Every result has every key.

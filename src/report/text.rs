@@ -9,7 +9,7 @@ use crate::kernel::TimeGrid;
 use crate::logic::Optimum;
 
 /// The property, and under it what was found, how sure that is, and what it cost.
-pub fn paragraph(answer: &Answer) -> String {
+pub fn paragraph(answer: &Answer, point: &str) -> String {
     let mut lines = Vec::new();
     let estimate = estimate(answer);
     if answer.yes_or_no {
@@ -40,7 +40,8 @@ pub fn paragraph(answer: &Answer) -> String {
     }));
 
     let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
-    let heading = format!("{name}{}", answer.property).replace(char::is_control, " ");
+    let with = if point.is_empty() { "" } else { "  with " };
+    let heading = format!("{name}{}{with}{point}", answer.property).replace(char::is_control, " ");
     format!("{heading}\n  {}\n", lines.join("\n  "))
 }
 

@@ -1,0 +1,86 @@
+//! The points of a sweep: every combination of the constants' values.
+
+use num_rational::Rational64;
+use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, ToPrimitive};
+
+use crate::error::{Error, Result};
+use crate::model::{Expr, Node, Real, Type, Value};
+use crate::syntax::parse_value;
+
+const MOST_POINTS: usize = 100_000;
+
+/// A value for each constant that was given.
+pub type Point = Vec<(String, Expr)>;
+
+pub struct Sweep {
+    /// The last constant varies fastest.
+    pub points: Vec<Point>,
+    /// The constants that were given a range.
+    pub swept: Vec<String>,
+}
+
+impl Sweep {
+    /// Each text is one value, `from:to` or `from:step:to`.
+    pub fn new(constants: &[(String, String)]) -> Result<Self> {
+        let mut sweep = Self { points: vec![Point::new()], swept: Vec::new() };
+        for (name, text) in constants {
+            let values = match text.split(':').collect::<Vec<_>>()[..] {
+                [from, to] => range(name, text, [from, "1", to])?,
+                [from, step, to] => range(name, text, [from, step, to])?,
+                _ => vec![parse_value(text)?],
+            };
+            if values.len() * sweep.points.len() > MOST_POINTS {
+                return Err(too_many());
+            }
+            sweep.swept.extend(text.contains(':').then(|| name.clone()));
+            let extend = |point: &Point, value: &Expr| [&point[..], &[(name.clone(), value.clone())]].concat();
+            sweep.points = sweep.points.iter().flat_map(|point| values.iter().map(|v| extend(point, v))).collect();
+        }
+        Ok(sweep)
+    }
+}
+
+/// Counted in fractions, so that `0.1:0.1:0.3` ends at 0.3 and holds no 0.30000000000000004.
+fn range(name: &str, text: &str, parts: [&str; 3]) -> Result<Vec<Expr>> {
+    let refuse = |why: &str| {
+        Error::input(format!("the sweep {name}={text} {why}"))
+            .help("write from:to or from:step:to, with from at most to and a positive step, as in T=100:100:900")
+    };
+    let parts = parts.map(parse_value).into_iter().collect::<Result<Vec<_>>>()?;
+    let fractions: Option<Vec<Rational64>> = parts.iter().map(|part| part.as_real()?.exact).collect();
+    let Some(&[from, step, to]) = fractions.as_deref() else {
+        return Err(refuse("needs numbers of at most 18 digits"));
+    };
+    if step <= Rational64::ZERO || from > to {
+        return Err(refuse(if step == Rational64::ZERO { "has a step of 0" } else { "is empty or runs backward" }));
+    }
+    let last = to.checked_sub(&from).and_then(|length| length.checked_div(&step)).ok_or_else(too_many)?.to_integer();
+    if last >= MOST_POINTS as i64 {
+        return Err(too_many());
+    }
+    let is_whole = parts[..2].iter().all(|part| part.ty() == Type::Int);
+    let value = |index: i64| {
+        let exact = step.checked_mul(&index.into())?.checked_add(&from)?;
+        Some(if is_whole {
+            Expr::int(exact.to_integer())
+        } else {
+            Expr::real(Real { value: exact.to_f64()?, exact: Some(exact) })
+        })
+    };
+    (0..=last).map(value).collect::<Option<_>>().ok_or_else(|| refuse("needs numbers of at most 18 digits"))
+}
+
+fn too_many() -> Error {
+    Error::input(format!("a sweep may have at most {MOST_POINTS} points")).help("use a larger step")
+}
+
+/// A point as answers show it.
+pub fn values(point: &Point) -> Vec<(String, Value)> {
+    let literal = |value: &Expr| match *value.node() {
+        Node::Bool(b) => Some(Value::Bool(b)),
+        Node::Int(n) => Some(Value::Int(n)),
+        Node::Real(x) => Some(Value::Real(x.value)),
+        _ => None,
+    };
+    point.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect()
+}
