@@ -70,6 +70,11 @@ impl Study {
         })
     }
 
+    /// Whether a constant was given a range of values.
+    pub fn is_sweep(&self) -> bool {
+        Sweep::new(&self.constants).is_ok_and(|sweep| !sweep.swept.is_empty())
+    }
+
     /// Answers the properties. A property that fails is reported as such, and does not lose the others.
     pub fn check(&self, options: &Options, control: &Control) -> Result<Report> {
         options.validate()?;

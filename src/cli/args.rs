@@ -27,18 +27,8 @@ Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input o
 130 interrupted.";
 
 /// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
-const UNBUILT: &[&str] = &[
-    "simulate",
-    "export",
-    "compare",
-    "minimize",
-    "completions",
-    "--rare",
-    "--save-adversary",
-    "--samples-csv",
-    "--plot",
-    "--report",
-];
+const UNBUILT: &[&str] =
+    &["simulate", "export", "compare", "minimize", "completions", "--rare", "--save-adversary", "--samples-csv"];
 
 /// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
 #[derive(Parser)]
@@ -128,7 +118,7 @@ pub struct CheckArgs {
 
     /// One seed gives one result, on any number of threads [default: a fresh one, which is printed]
     #[arg(long, help_heading = "Running", value_name = "N")]
-    seed: Option<u64>,
+    pub seed: Option<u64>,
     /// Threads that sample [default: one for each core]
     #[arg(long, help_heading = "Running", value_name = "N")]
     threads: Option<usize>,
@@ -155,6 +145,12 @@ pub struct CheckArgs {
     /// Also write the results as CSV; - prints CSV instead of text
     #[arg(long, help_heading = "Output", value_name = "FILE")]
     pub csv: Option<PathBuf>,
+    /// Draw each property's sweep, distribution, test or estimate
+    #[arg(long, help_heading = "Output", value_name = "FILE.svg", value_parser = values::svg)]
+    pub plot: Option<PathBuf>,
+    /// Write one page with the results, their plots and the command that reproduces them
+    #[arg(long, help_heading = "Output", value_name = "FILE.html", value_parser = values::html)]
+    pub report: Option<PathBuf>,
 }
 
 impl CheckArgs {

@@ -4,17 +4,21 @@ use wald::{Ending, ErrorKind, Failure, Report, Study};
 
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};
-use super::{Exit, Fatal, is_stdin, print, read, watch};
+use super::{Exit, Fatal, is_stdin, print, read, shell, watch};
 
 pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
-    let options = args.options();
+    let mut options = args.options();
     options.validate()?;
     let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties));
     if args.json {
         outputs.claim_stdout("--json")?;
     }
     let csv = outputs.open("--csv", args.csv.as_deref())?;
-    let (report, out_of_memory) = watch::check(&study(args)?, &options)?;
+    let plot = outputs.open("--plot", args.plot.as_deref())?;
+    let page = outputs.open("--report", args.report.as_deref())?;
+    let study = study(args)?;
+    options.distribution |= (plot.is_some() || page.is_some()) && !study.is_sweep();
+    let (report, out_of_memory) = watch::check(&study, &options)?;
 
     report.warnings.iter().for_each(|warning| tell("warning", warning));
     let exit = match exit(&report, args.assert) {
@@ -32,6 +36,18 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
         }
         if let Some(file) = csv {
             written = written.and(file.write(&report.to_csv()));
+        }
+        if let Some(file) = plot {
+            written = written.and(file.write(&report.to_svg()));
+        }
+        if let Some(file) = page {
+            let command = shell::command(args.seed.is_none().then_some(options.seed));
+            let title = if is_stdin(&args.model.model) {
+                "A model from standard input".into()
+            } else {
+                args.model.model.to_string_lossy()
+            };
+            written = written.and(file.write(&report.to_html(&title, &command)));
         }
         if args.assert && !report.answers.iter().any(|answer| answer.yes_or_no) {
             tell("warning", "--assert has no effect, as no property has a verdict; give one a threshold, as in P>=0.9");

@@ -3,6 +3,7 @@
 mod args;
 mod check;
 mod output;
+mod shell;
 mod values;
 mod watch;
 

@@ -1,6 +1,6 @@
 //! The values of flags. An error completes clap's "invalid value 'x' for '--flag':".
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use wald::{Adversary, Engine, TimeGrid};
@@ -19,6 +19,28 @@ pub fn constants(text: &str) -> Parsed<Constants> {
         _ => Err("write NAME=VALUE, as in -c N=3,p=0.5".into()),
     };
     text.split(',').filter(|item| !item.trim().is_empty()).map(constant).collect()
+}
+
+pub fn svg(text: &str) -> Parsed<PathBuf> {
+    file_of_format(text, "svg")
+}
+
+pub fn html(text: &str) -> Parsed<PathBuf> {
+    file_of_format(text, "html")
+}
+
+/// A name like `plot.png` asks for a format that would not be written.
+fn file_of_format(text: &str, format: &str) -> Parsed<PathBuf> {
+    const FORMATS: [&str; 9] = ["svg", "html", "png", "jpg", "jpeg", "gif", "pdf", "eps", "md"];
+    let path = PathBuf::from(text);
+    match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()) {
+        Some(other) if other != format && FORMATS.contains(&other.as_str()) => Err(format!(
+            "only {} is written; name the file {}",
+            format.to_uppercase(),
+            path.with_extension(format).display()
+        )),
+        _ => Ok(path),
+    }
 }
 
 pub fn engine(text: &str) -> Parsed<Engine> {

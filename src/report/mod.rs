@@ -1,6 +1,9 @@
 //! Results, and their forms for people and for programs.
 
+mod html;
+mod markup;
 mod number;
+mod plot;
 mod summary;
 mod table;
 mod text;
@@ -62,6 +65,28 @@ impl Report {
     pub fn to_csv(&self) -> String {
         table::csv(&self.answers)
     }
+
+    /// A picture with a panel for each property: its sweep, its distribution, its test's walk, or its estimate.
+    pub fn to_svg(&self) -> String {
+        plot::figure(self)
+    }
+
+    /// One self-contained page with the `command` that gave the results, any problems, the plots and the answers.
+    pub fn to_html(&self, title: &str, command: &str) -> String {
+        html::page(self, title, command)
+    }
+}
+
+/// The answers of each property, over all points and engines.
+fn by_property(answers: &[Answer]) -> Vec<Vec<&Answer>> {
+    let mut groups: Vec<Vec<&Answer>> = Vec::new();
+    for answer in answers {
+        match groups.iter_mut().find(|group| group[0].name == answer.name && group[0].property == answer.property) {
+            Some(group) => group.push(answer),
+            None => groups.push(vec![answer]),
+        }
+    }
+    groups
 }
 
 /// Of the JSON forms. Adding a key does not change it.

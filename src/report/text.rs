@@ -10,6 +10,17 @@ use crate::logic::Optimum;
 
 /// The property, and under it what was found, how sure that is, and what it cost.
 pub fn paragraph(answer: &Answer, point: &str) -> String {
+    let with = if point.is_empty() { "" } else { "  with " };
+    format!("{}{with}{point}\n  {}\n", heading(answer), lines(answer).join("\n  "))
+}
+
+pub fn heading(answer: &Answer) -> String {
+    let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
+    format!("{name}{}", answer.property).replace(char::is_control, " ")
+}
+
+/// The result, and then the details.
+pub fn lines(answer: &Answer) -> Vec<String> {
     let mut lines = Vec::new();
     let estimate = estimate(answer);
     if answer.yes_or_no {
@@ -38,11 +49,7 @@ pub fn paragraph(answer: &Answer, point: &str) -> String {
             "THE ENGINES DISAGREE. By chance alone this happens as often as the stated error; try another seed".into()
         }
     }));
-
-    let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
-    let with = if point.is_empty() { "" } else { "  with " };
-    let heading = format!("{name}{}{with}{point}", answer.property).replace(char::is_control, " ");
-    format!("{heading}\n  {}\n", lines.join("\n  "))
+    lines
 }
 
 /// The value, and the words about its interval that follow it.
@@ -75,7 +82,7 @@ fn exact_value(value: Option<f64>, lower: f64, upper: f64) -> (String, String) {
     (if value.is_some() { middle } else { "no single value".into() }, format!(", within [{lower}, {upper}]"))
 }
 
-fn conditions(answer: &Answer) -> String {
+pub fn conditions(answer: &Answer) -> String {
     let adversary = answer.adversary.map(|adversary| format!(" under the {} adversary", adversary_name(adversary)));
     let time = if answer.time == Some(TimeGrid::Digital) { " in digital time" } else { "" };
     let optimum = answer.optimum.map(|optimum| match optimum {

@@ -75,8 +75,6 @@ fn what_is_not_built_is_refused_by_name_and_not_advertised() {
         ("--save-adversary saved.json", "--save-adversary"),
         ("--rare", "--rare"),
         ("--samples-csv paths.csv", "--samples-csv"),
-        ("--plot=plot.svg", "--plot"),
-        ("--report page.html", "--report"),
     ] {
         refused(check(COIN, WITHIN_TWO, flags), name);
     }

@@ -5,6 +5,7 @@ mod errors;
 mod exact;
 mod examples;
 mod outputs;
+mod pictures;
 mod sweeps;
 #[cfg(unix)]
 mod unix;

@@ -1,0 +1,105 @@
+//! What a panel shows, in the units of its data.
+
+use crate::check::Answer;
+
+pub struct Chart {
+    pub title: String,
+    /// Sentences under the title.
+    pub captions: Vec<String>,
+    pub x: Axis,
+    pub y: Axis,
+    pub curves: Vec<Curve>,
+    pub guides: Vec<Guide>,
+    /// Of the frame, in pixels.
+    pub height: f64,
+}
+
+impl Chart {
+    pub fn new(title: String, x: Axis, y: Axis) -> Self {
+        let height = match &y.spacing {
+            Spacing::Rows(names) => 28.0 * names.len() as f64 + 16.0,
+            _ => 250.0,
+        };
+        Self { title, captions: Vec::new(), x, y, curves: Vec::new(), guides: Vec::new(), height }
+    }
+}
+
+pub struct Axis {
+    pub title: String,
+    pub spacing: Spacing,
+}
+
+pub enum Spacing {
+    Linear,
+    /// Logarithmic where that spreads the values better.
+    Fitted,
+    /// Named positions 0, 1, 2 and so on, from the top.
+    Rows(Vec<String>),
+}
+
+impl Spacing {
+    pub fn titled(self, title: impl Into<String>) -> Axis {
+        Axis { title: title.into(), spacing: self }
+    }
+}
+
+pub struct Curve {
+    /// For the legend, which leaves out an empty one.
+    pub label: String,
+    pub style: Style,
+    pub points: Vec<Point>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Style {
+    /// Straight from point to point, with the intervals of `y` as a band.
+    Line,
+    /// The same, but each value holds until the next.
+    Steps,
+    /// Points that are not joined, with the intervals of `x` as bars.
+    Bars,
+}
+
+/// A coordinate that is not finite makes a gap. An infinite end of an interval reaches the frame.
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+    pub interval: Option<(f64, f64)>,
+    pub mark: Option<Mark>,
+}
+
+impl Point {
+    pub fn at(x: f64, y: f64) -> Self {
+        Self { x, y, interval: None, mark: None }
+    }
+
+    /// With the interval and the mark of an answer.
+    pub fn of(answer: &Answer, x: f64, y: f64) -> Self {
+        let mark = match answer.verdict {
+            _ if !answer.yes_or_no => Mark::Value,
+            Some(true) => Mark::True,
+            Some(false) => Mark::False,
+            None => Mark::Inconclusive,
+        };
+        Self { x, y, interval: answer.lower.zip(answer.upper), mark: Some(mark) }
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.x.is_finite() && self.y.is_finite()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mark {
+    Value,
+    True,
+    False,
+    Inconclusive,
+}
+
+/// A line across the frame, with its label.
+pub enum Guide {
+    Vertical(f64, String),
+    Horizontal(f64, String),
+}

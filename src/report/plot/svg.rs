@@ -1,0 +1,319 @@
+//! Charts as SVG. There are no ids or style sheets, so that several can stand in one page.
+
+use super::chart::{Axis, Chart, Curve, Guide, Mark, Point, Spacing, Style};
+use super::scale::Scale;
+use crate::report::markup::escape;
+
+const WIDTH: f64 = 640.0;
+const MARGIN: f64 = 16.0;
+const LINE: f64 = 18.0;
+/// A generous mean width of a letter, since the font is the reader's.
+const LETTER: f64 = 6.7;
+/// Okabe and Ito's colours, which readers with any common colour blindness tell apart, without their yellow.
+const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+const DASHES: [&str; 3] = ["none", "7 4", "2 3"];
+const GREY: &str = "#555555";
+/// More dots than this on a line would hide it.
+const MAX_DOTS: usize = 50;
+
+type Pixel = (f64, f64);
+
+pub fn document(charts: &[Chart], columns: usize) -> String {
+    let (mut body, mut height) = (String::new(), 0.0);
+    for row in charts.chunks(columns) {
+        let top = height;
+        for (column, chart) in row.iter().enumerate() {
+            let Panel { svg, bottom } = Panel::of(chart);
+            body += &format!("<g transform=\"translate({} {top})\">\n{svg}</g>\n", column as f64 * WIDTH);
+            height = f64::max(height, top + bottom);
+        }
+    }
+    let width = columns as f64 * WIDTH;
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
+         font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\" fill=\"#222222\">\n\
+         <rect width=\"100%\" height=\"100%\" fill=\"#ffffff\"/>\n{body}</svg>\n"
+    )
+}
+
+/// The part of a panel that holds the data.
+struct Frame {
+    left: f64,
+    right: f64,
+    top: f64,
+    bottom: f64,
+    x: Scale,
+    y: Scale,
+}
+
+impl Frame {
+    fn new(chart: &Chart, top: f64) -> Self {
+        let (mut xs, mut ys, mut more_xs, mut more_ys) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for curve in &chart.curves {
+            let ends = if curve.style == Style::Bars { &mut more_xs } else { &mut more_ys };
+            ends.extend(curve.points.iter().filter_map(|point| point.interval).flat_map(<[f64; 2]>::from));
+            xs.extend(curve.points.iter().map(|point| point.x));
+            ys.extend(curve.points.iter().map(|point| point.y));
+        }
+        for guide in &chart.guides {
+            match guide {
+                Guide::Vertical(x, _) => more_xs.push(*x),
+                Guide::Horizontal(y, _) => more_ys.push(*y),
+            }
+        }
+        let y = Scale::new(&chart.y.spacing, ys, &more_ys, (chart.height / 32.0).max(5.0));
+        let mut x = Scale::new(&chart.x.spacing, xs.clone(), &more_xs, 10.0);
+        if x.ticks.iter().any(|(_, label)| label.len() > 6) {
+            x = Scale::new(&chart.x.spacing, xs, &more_xs, 5.0);
+        }
+        let widest = y.ticks.iter().map(|(_, label)| width(&shorten(label, 30))).fold(40.0, f64::max);
+        Self { left: (MARGIN + 24.0 + widest).round(), right: WIDTH - 32.0, top, bottom: top + chart.height, x, y }
+    }
+
+    fn place(&self, x: f64, y: f64) -> Pixel {
+        (self.across(x), self.down(y))
+    }
+
+    fn across(&self, x: f64) -> f64 {
+        self.left + self.x.share(x) * (self.right - self.left)
+    }
+
+    fn down(&self, y: f64) -> f64 {
+        self.bottom - self.y.share(y) * (self.bottom - self.top)
+    }
+}
+
+/// Drawn from the top down.
+struct Panel {
+    svg: String,
+    bottom: f64,
+}
+
+impl Panel {
+    fn of(chart: &Chart) -> Self {
+        let mut panel = Self { svg: format!("<title>{}</title>\n", escape(&chart.title)), bottom: 8.0 };
+        panel.paragraph(&chart.title, 76, r#"font-size="14" font-weight="bold""#);
+        chart.captions.iter().for_each(|caption| panel.paragraph(caption, 100, &format!(r#"fill="{GREY}""#)));
+        let drawable = |point: &Point| point.is_finite() || point.interval.is_some_and(|(lower, _)| lower.is_finite());
+        if chart.curves.iter().flat_map(|curve| &curve.points).any(drawable) {
+            let frame = Frame::new(chart, panel.bottom + 12.0);
+            panel.axes(chart, &frame);
+            let curves = || chart.curves.iter().enumerate();
+            curves().for_each(|(index, curve)| panel.intervals(curve, index, &frame));
+            chart.guides.iter().for_each(|guide| panel.guide(guide, &frame));
+            curves().for_each(|(index, curve)| panel.curve(curve, index, &frame));
+            panel.bottom = frame.bottom + 40.0;
+            panel.legend(chart, frame.left);
+        }
+        panel.bottom += MARGIN;
+        panel
+    }
+
+    fn paragraph(&mut self, text: &str, letters: usize, look: &str) {
+        for line in wrap(text, letters) {
+            self.bottom += LINE;
+            self.text((MARGIN, self.bottom), &line, look);
+        }
+    }
+
+    fn axes(&mut self, chart: &Chart, frame: &Frame) {
+        let &Frame { left, right, top, bottom, .. } = frame;
+        let (grid, centred) = (r##"class="grid" stroke="#e6e6e6""##, r#"text-anchor="middle""#);
+        for (x, label) in &frame.x.ticks {
+            let x = frame.across(*x);
+            self.line(&[(x, top), (x, bottom)], grid);
+            self.text((x, bottom + 17.0), label, &format!(r#"class="x" {centred}"#));
+        }
+        for (y, label) in &frame.y.ticks {
+            let y = frame.down(*y);
+            self.line(&[(left, y), (right, y)], grid);
+            self.text((left - 7.0, y), &shorten(label, 30), r#"class="y" dy="4" text-anchor="end""#);
+        }
+        self.line(&[(left, top), (left, bottom), (right, bottom)], &format!(r#"stroke="{GREY}""#));
+        let title = |axis: &Axis, scale: &Scale, letters| {
+            shorten(&axis.title, letters) + if scale.logarithmic { " (log scale)" } else { "" }
+        };
+        self.text(((left + right) / 2.0, bottom + 36.0), &title(&chart.x, &frame.x, 50), centred);
+        if !matches!(chart.y.spacing, Spacing::Rows(_)) {
+            let upright = format!(r#"transform="rotate(-90)" {centred}"#);
+            self.text((-(top + bottom) / 2.0, MARGIN + 10.0), &title(&chart.y, &frame.y, 32), &upright);
+        }
+    }
+
+    fn guide(&mut self, guide: &Guide, frame: &Frame) {
+        let look = format!(r#"class="guide" stroke="{GREY}" stroke-dasharray="5 4""#);
+        let (ends, at, anchor, label) = match guide {
+            Guide::Vertical(x, label) => {
+                let x = frame.across(*x);
+                let (shift, anchor) = if x < frame.right - 120.0 { (6.0, "start") } else { (-6.0, "end") };
+                ([(x, frame.top), (x, frame.bottom)], (x + shift, frame.bottom - 14.0), anchor, label)
+            }
+            Guide::Horizontal(y, label) => {
+                let y = frame.down(*y);
+                let shift = if y < frame.top + 24.0 { 15.0 } else { -6.0 };
+                ([(frame.left, y), (frame.right, y)], (frame.left + 8.0, y + shift), "start", label)
+            }
+        };
+        self.line(&ends, &look);
+        self.text(at, label, &format!(r#"fill="{GREY}" text-anchor="{anchor}""#));
+    }
+
+    fn intervals(&mut self, curve: &Curve, index: usize, frame: &Frame) {
+        let colour = colour(index);
+        let bar = format!(r#"class="bar" stroke="{colour}" stroke-width="1.5""#);
+        let known = |point: &Point| point.interval.filter(|(lower, upper)| lower <= upper && *lower < f64::INFINITY);
+        if curve.style == Style::Bars {
+            for (y, (lower, upper)) in curve.points.iter().filter_map(|point| Some((point.y, known(point)?))) {
+                let y = frame.down(y);
+                self.line(&[(frame.across(lower), y), (frame.across(upper), y)], &bar);
+                for x in [lower, upper].into_iter().filter(|end| end.is_finite()).map(|end| frame.across(end)) {
+                    self.line(&[(x, y - 5.0), (x, y + 5.0)], &bar);
+                }
+            }
+            return;
+        }
+        for run in curve.points.split(|point| known(point).is_none()).filter(|run| !run.is_empty()) {
+            let edge = |end: fn((f64, f64)) -> f64| {
+                corners(run.iter().filter_map(|point| Some(frame.place(point.x, end(point.interval?)))), curve.style)
+            };
+            let outline: Vec<Pixel> =
+                edge(|ends| ends.1).into_iter().chain(edge(|ends| ends.0).into_iter().rev()).collect();
+            if run.len() == 1 {
+                self.line(&outline, &bar);
+            } else {
+                let outline = coordinates(&outline);
+                self.svg +=
+                    &format!("<polygon class=\"band\" points=\"{outline}\" fill=\"{colour}\" opacity=\"0.2\"/>\n");
+            }
+        }
+    }
+
+    fn curve(&mut self, curve: &Curve, index: usize, frame: &Frame) {
+        let mut runs = curve.points.split_inclusive(|point| !point.is_finite()).peekable();
+        while let Some(run) = runs.next() {
+            let finite = || run.iter().filter(|point| point.is_finite());
+            let mut pixels = corners(finite().map(|point| frame.place(point.x, point.y)), curve.style);
+            // The last value before a gap holds until the gap begins.
+            if let (Style::Steps, Some(&(_, y)), Some(gap), Some(_)) =
+                (curve.style, pixels.last(), run.last(), runs.peek())
+            {
+                pixels.push((frame.across(gap.x), y));
+            }
+            if curve.style != Style::Bars && pixels.len() > 1 {
+                self.line(&pixels, &format!(r#"class="curve" {}"#, stroke(index)));
+            }
+            let crowded = curve.style != Style::Bars && curve.points.len() > MAX_DOTS;
+            for point in finite() {
+                match point.mark {
+                    _ if pixels.len() == 1 => self.mark(point.mark.unwrap_or(Mark::Value), pixels[0], colour(index)),
+                    Some(Mark::Value) if crowded => {}
+                    Some(mark) => self.mark(mark, frame.place(point.x, point.y), colour(index)),
+                    None => {}
+                }
+            }
+        }
+    }
+
+    /// Under the frame, where it can hide nothing.
+    fn legend(&mut self, chart: &Chart, left: f64) {
+        let mut x = f64::INFINITY;
+        let mut entry = |panel: &mut Self, label: &str| {
+            let label = shorten(label, 56);
+            let length = 30.0 + width(&label);
+            if x + length > WIDTH - MARGIN {
+                (x, panel.bottom) = (left, panel.bottom + LINE);
+            }
+            panel.text((x + 30.0, panel.bottom), &label, "");
+            x += length + 14.0;
+            (x - length - 2.0, panel.bottom - 4.0)
+        };
+        let labelled: Vec<_> = chart.curves.iter().enumerate().filter(|(_, curve)| !curve.label.is_empty()).collect();
+        let looks = COLOURS.len() * DASHES.len();
+        for (index, curve) in labelled.iter().take(looks) {
+            let (x, y) = entry(self, &curve.label);
+            self.line(&[(x - 12.0, y), (x + 12.0, y)], &stroke(*index));
+        }
+        if labelled.len() > looks {
+            entry(self, &format!("and {} more, whose looks repeat these", labelled.len() - looks));
+        }
+        for (mark, label) in [(Mark::True, "true"), (Mark::False, "false"), (Mark::Inconclusive, "inconclusive")] {
+            if chart.curves.iter().flat_map(|curve| &curve.points).any(|point| point.mark == Some(mark)) {
+                let (x, y) = entry(self, label);
+                self.mark(mark, (x + 6.0, y), GREY);
+            }
+        }
+    }
+
+    fn mark(&mut self, mark: Mark, (x, y): Pixel, colour: &str) {
+        let at = format!(r#"transform="translate({x:.1} {y:.1})""#);
+        self.svg += &match mark {
+            Mark::Value => format!(r#"<circle class="value" {at} r="3" fill="{colour}"/>"#),
+            Mark::True => format!(r#"<path class="true" {at} d="M0-6 6 4H-6Z" fill="{colour}"/>"#),
+            Mark::False => {
+                format!(r#"<path class="false" {at} d="M-4-4 4 4M4-4-4 4" stroke="{colour}" stroke-width="2"/>"#)
+            }
+            Mark::Inconclusive => {
+                format!(r##"<circle class="inconclusive" {at} r="4" fill="#ffffff" stroke="{colour}"/>"##)
+            }
+        };
+        self.svg.push('\n');
+    }
+
+    fn line(&mut self, pixels: &[Pixel], look: &str) {
+        self.svg += &format!("<polyline points=\"{}\" fill=\"none\" {look}/>\n", coordinates(pixels));
+    }
+
+    fn text(&mut self, (x, y): Pixel, text: &str, look: &str) {
+        self.svg += &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {look}>{}</text>\n", escape(text));
+    }
+}
+
+fn colour(index: usize) -> &'static str {
+    COLOURS[index % COLOURS.len()]
+}
+
+fn stroke(index: usize) -> String {
+    let (colour, dashes) = (colour(index), DASHES[index / COLOURS.len() % DASHES.len()]);
+    format!(r#"stroke="{colour}" stroke-width="1.8" stroke-linejoin="round" stroke-dasharray="{dashes}""#)
+}
+
+fn corners(pixels: impl Iterator<Item = Pixel>, style: Style) -> Vec<Pixel> {
+    let mut corners: Vec<Pixel> = Vec::new();
+    for (x, y) in pixels {
+        if let (Style::Steps, Some(&(_, held))) = (style, corners.last()) {
+            corners.push((x, held));
+        }
+        corners.push((x, y));
+    }
+    corners.dedup();
+    corners
+}
+
+fn coordinates(pixels: &[Pixel]) -> String {
+    pixels.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect::<Vec<_>>().join(" ")
+}
+
+fn width(text: &str) -> f64 {
+    LETTER * text.chars().count() as f64
+}
+
+fn shorten(text: &str, letters: usize) -> String {
+    if text.chars().nth(letters).is_some() {
+        text.chars().take(letters - 1).chain(['…']).collect()
+    } else {
+        text.into()
+    }
+}
+
+/// At most three lines.
+fn wrap(text: &str, letters: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    let mut rest = text.trim();
+    while let Some((end, _)) = rest.char_indices().nth(letters).filter(|_| lines.len() < 2) {
+        let (line, after) = rest.split_at(rest[..end].rfind(' ').unwrap_or(end));
+        lines.push(line.into());
+        rest = after.trim_start();
+    }
+    lines.push(shorten(rest, letters));
+    lines
+}
