@@ -40,7 +40,7 @@ mod syntax;
 mod testing;
 mod zones;
 
-pub use api::{Input, Study};
+pub use api::{Export, Format, Input, Study};
 pub use check::{
     Answer, Control, Distribution, Ending, Engine, Guarantee, Options, Progress, Quantile, TestParameters, Walk,
 };

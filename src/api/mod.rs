@@ -1,10 +1,14 @@
 //! The way in for other programs, the `wald` command among them.
 
 mod campaign;
+mod export;
+#[cfg(test)]
+mod export_tests;
 mod input;
 mod study;
 mod sweep;
 
+pub use export::{Export, Format};
 pub use input::Input;
 pub use study::Study;
 

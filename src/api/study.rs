@@ -75,6 +75,11 @@ impl Study {
         Sweep::new(&self.constants).is_ok_and(|sweep| !sweep.swept.is_empty())
     }
 
+    /// Writes the model, with the values of its constants, for another tool.
+    pub fn export(&self, format: super::Format) -> Result<super::Export> {
+        on_large_stack(|| super::export::export(&ModelFile::parse(self.model.0.clone())?, &self.given()?, format))
+    }
+
     /// Answers the properties. A property that fails is reported as such, and does not lose the others.
     pub fn check(&self, options: &Options, control: &Control) -> Result<Report> {
         options.validate()?;

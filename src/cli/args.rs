@@ -28,7 +28,7 @@ Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input o
 
 /// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
 const UNBUILT: &[&str] =
-    &["simulate", "export", "compare", "minimize", "completions", "--rare", "--save-adversary", "--samples-csv"];
+    &["simulate", "compare", "minimize", "completions", "--rare", "--save-adversary", "--samples-csv"];
 
 /// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
 #[derive(Parser)]
@@ -45,6 +45,8 @@ pub enum Command {
     Check(Box<CheckArgs>),
     /// Validate a model and summarise it
     Info(InfoArgs),
+    /// Write a model as plain PRISM text, or a pta as its digital-clocks MDP
+    Export(super::export::ExportArgs),
 }
 
 #[derive(Args)]

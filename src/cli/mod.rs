@@ -2,6 +2,7 @@
 
 mod args;
 mod check;
+mod export;
 mod output;
 mod shell;
 mod values;
@@ -63,6 +64,7 @@ pub fn run() -> Exit {
     let outcome = args::parse().and_then(|command| match command {
         Command::Check(args) => check::run(&args),
         Command::Info(args) => info(&args),
+        Command::Export(args) => export::run(&args),
     });
     outcome.unwrap_or_else(|fatal| {
         tell("error", fatal.message);

@@ -14,4 +14,4 @@ use context::Context;
 pub use evaluate::{Evaluation, Evaluator};
 pub use process::{Process, StateSet, Values};
 pub use resources::{Resources, Stage};
-pub use space::{Request, Resolution, Space};
+pub use space::{Request, Resolution, Space, digital_mdp};

@@ -9,9 +9,11 @@ mod outline;
 mod parse;
 #[cfg(test)]
 mod tests;
+mod write;
 
 pub use ast::{ModelFile, PropertyFile};
 pub use decode::decode;
 pub use elaborate::{Instance, parse_value};
 pub use limits::MAX_BYTES;
 pub use outline::Outline;
+pub use write::write;

@@ -4,6 +4,7 @@ mod answers;
 mod errors;
 mod exact;
 mod examples;
+mod export;
 mod outputs;
 mod pictures;
 mod sweeps;

@@ -8,6 +8,8 @@ mod store;
 mod tests;
 mod untimed;
 
+pub use self::digital::digital_mdp;
+
 use self::store::Store;
 use super::{Process, Resources, StateSet};
 use crate::error::Result;

@@ -1,6 +1,7 @@
 //! From syntax trees to a typed [`Model`] and its properties.
 
 mod clock;
+mod complete;
 mod expression;
 mod model;
 mod module;

@@ -1,7 +1,7 @@
 //! The value beyond which a clock makes no difference, for each location of the module that owns it.
 
 use crate::kernel::race::MAX_TICKS;
-use crate::model::{Command, Comparison, Domain, Expr, Model, Node, Ranges, VarId};
+use crate::model::{Command, Comparison, Domain, Expr, Model, Node, Op, Ranges, Type, VarId};
 
 /// The locations of one clock, times the commands that are looked at in each.
 const MOST_WORK: usize = 1 << 17;
@@ -48,6 +48,33 @@ impl Ceilings {
     pub fn highest(&self) -> impl Iterator<Item = (VarId, i64)> + '_ {
         self.0.iter().map(|ceiling| (ceiling.clock, ceiling.values.iter().copied().max().unwrap_or(0)))
     }
+
+    /// Each clock, with its ceiling as a function of the state.
+    pub fn expressions(&self) -> impl Iterator<Item = (VarId, Expr)> + '_ {
+        self.0.iter().map(|ceiling| (ceiling.clock, table(&ceiling.locations.digits, &ceiling.values)))
+    }
+}
+
+/// Looks up `values` by the locations that these digits number.
+fn table(digits: &[Digit], values: &[i64]) -> Expr {
+    let Some((digit, rest)) = digits.split_last() else { return Expr::int(values[0]) };
+    let mut runs: Vec<_> = (digit.low..=digit.high).zip(values.chunks(digit.stride)).collect();
+    runs.dedup_by_key(|&mut (_, part)| part);
+    let runs: Vec<_> = runs.into_iter().map(|(first, part)| (first, table(rest, part))).collect();
+    search(digit, &runs)
+}
+
+/// Finds a digit among runs that are given by their first value, by halving so that the nesting stays shallow.
+fn search(digit: &Digit, runs: &[(i64, Expr)]) -> Expr {
+    if let [(_, only)] = runs {
+        return only.clone();
+    }
+    let (lower, upper) = runs.split_at(runs.len() / 2);
+    let is_lower = match digit.ty {
+        Type::Bool => Expr::var(digit.variable, Type::Bool).not(),
+        ty => Expr::compare(Expr::var(digit.variable, ty), Comparison::Less, Expr::int(upper[0].0)),
+    };
+    Expr::op(Op::Ite, vec![is_lower, search(digit, lower), search(digit, upper)])
 }
 
 impl Ceiling {
@@ -132,6 +159,7 @@ struct Locations {
 
 struct Digit {
     variable: VarId,
+    ty: Type,
     low: i64,
     high: i64,
     stride: usize,
@@ -147,7 +175,8 @@ impl Locations {
             let (low, high) = model[variable].domain.range();
             let count = (i128::from(high) - i128::from(low) + 1) * this.count as i128;
             if count <= most && this.digits.iter().all(|digit| digit.variable != variable) {
-                this.digits.push(Digit { variable, low, high, stride: this.count });
+                let ty = if model[variable].domain == Domain::Bool { Type::Bool } else { Type::Int };
+                this.digits.push(Digit { variable, ty, low, high, stride: this.count });
                 this.count = count as usize;
             }
         }
@@ -160,7 +189,7 @@ impl Locations {
 
     fn ranges<'a>(&self, model: &'a Model, location: usize) -> Ranges<'a> {
         let mut ranges = Ranges::new(model);
-        for &Digit { variable, low, high, stride } in &self.digits {
+        for &Digit { variable, low, high, stride, .. } in &self.digits {
             let value = low + (location / stride) as i64 % (high - low + 1);
             ranges.set(variable, (value, value));
         }

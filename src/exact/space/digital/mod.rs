@@ -5,10 +5,12 @@ mod explore;
 mod factor;
 mod hazard;
 mod moves;
+mod symbolic;
 #[cfg(test)]
 mod tests;
 
 use self::explore::Explorer;
+pub use self::symbolic::digital_mdp;
 use super::{Request, Resolution, Space};
 use crate::error::Result;
 use crate::exact::Resources;

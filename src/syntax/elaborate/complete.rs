@@ -1,0 +1,34 @@
+//! The part of a model that can stand without its properties.
+
+use hashbrown::HashSet;
+
+use super::Instance;
+use super::scope::Frame;
+use crate::model::Model;
+use crate::syntax::ast::{DefinitionKind, ModelFile};
+
+impl Instance<'_> {
+    /// The model without the reward structures that are empty for lack of a constant. Adds a warning for each of
+    /// them, and for each label of `file` that the model lacks.
+    pub fn complete_model(&self, file: &ModelFile, warnings: &mut Vec<String>) -> Model {
+        let (frame, mut model) = (Frame::model(&file.source), self.model().clone());
+        let kept: HashSet<&str> = self.model.labels.iter().map(|label| label.name.as_str()).collect();
+        let labels = file.definitions.iter().filter(|definition| definition.kind == DefinitionKind::Label);
+        for name in labels.map(|label| frame.text(label.name)).filter(|name| !kept.contains(name)) {
+            warnings.push(format!(
+                "the label \"{name}\" is left out: it needs a constant that has no value, or reads a clock"
+            ));
+        }
+        let faults = &self.scope.borrow().reward_faults;
+        for (index, rewards) in std::mem::take(&mut model.rewards).into_iter().enumerate() {
+            let Some(fault) = faults.get(&index) else {
+                model.rewards.push(rewards);
+                continue;
+            };
+            let name = rewards.name.map_or((index + 1).to_string(), |name| format!("\"{name}\""));
+            let fault = fault.message();
+            warnings.push(format!("the reward structure {name} is left out, and later ones move up: {fault}"));
+        }
+        model
+    }
+}
