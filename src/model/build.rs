@@ -6,6 +6,7 @@
 use num_rational::Rational64;
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub};
 
+use super::eval::BAD_INDEX;
 use super::{ClockConstraint, Comparison, Expr, Node, Op, Real, Type, Value, VarId};
 
 impl Expr {
@@ -67,6 +68,13 @@ impl Expr {
             (Some(constant), _) => Self::real(constant),
             _ => Self::new(Node::Op(Op::ToReal, Box::new([self.clone()])), Type::Real),
         }
+    }
+
+    /// This integer where it lies in `low..=high`, and a fault elsewhere.
+    pub fn checked_index(&self, low: i64, high: i64) -> Self {
+        let is = |comparison, end| Self::compare(self.clone(), comparison, Self::int(end));
+        let fits = Self::all([is(Comparison::AtLeast, low), is(Comparison::AtMost, high)]);
+        Self::op(Op::Ite, vec![fits, self.clone(), Self::op(Op::Mod, vec![self.clone(), Self::int(BAD_INDEX)])])
     }
 
     /// Applies an operation, turning integers into reals where they meet one.

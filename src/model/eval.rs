@@ -4,11 +4,16 @@ use std::fmt;
 
 use super::{Expr, Node, Op, Type, Value};
 
+/// The divisor of the `mod` that stands for an index out of range. Every engine, and any tool that reads the model
+/// once it is exported, fails on it as on any negative divisor; only the message differs.
+pub(super) const BAD_INDEX: i64 = -2_147_483_647;
+
 /// Why an expression has no value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     Overflow,
     Modulus(i64),
+    Index(i64),
     NegativeExponent(i64),
     NotAnInteger(f64),
     /// A clock constraint or a formula's operator, which only an engine can evaluate.
@@ -20,6 +25,7 @@ impl fmt::Display for Fault {
         match self {
             Self::Overflow => write!(f, "integer overflow: the result does not fit in 64 bits"),
             Self::Modulus(n) => write!(f, "mod needs a positive divisor, but it is {n}"),
+            Self::Index(n) => write!(f, "the index {n} is out of the range of its array"),
             Self::NegativeExponent(n) => write!(f, "an integer is raised to the negative power {n}"),
             Self::NotAnInteger(x) => write!(f, "{x} cannot be rounded to a 64-bit integer"),
             Self::Unresolved => write!(f, "a clock or an operator is used where a plain value is needed"),
@@ -100,6 +106,7 @@ fn integer_op(op: Op, e: &[Expr], state: &[i64]) -> Result<i64, Fault> {
         Op::Max => fold(|a, b| Some(a.max(b))),
         Op::Mod => match (e[0].eval_int(state)?, e[1].eval_int(state)?) {
             (a, n @ 1..) => Ok(a.rem_euclid(n)),
+            (index, BAD_INDEX) => Err(Fault::Index(index)),
             (_, n) => Err(Fault::Modulus(n)),
         },
         Op::Pow => integer_power(e[0].eval_int(state)?, e[1].eval_int(state)?),

@@ -32,13 +32,18 @@ impl Loc {
 pub struct Term {
     pub kind: TermKind,
     pub loc: Loc,
+    /// Whether it holds an index or a range, and so is not plain PRISM.
+    pub is_indexed: bool,
 }
 
 pub enum TermKind {
     Bool(bool),
     Int(i64),
     Decimal,
-    Name,
+    Name(Reference),
+    Aggregate(Box<Aggregate>),
+    /// Only as the body of an array of constants.
+    List(Box<[Term]>),
     /// A label or a named property; the place is inside the quotes.
     Quoted(Loc),
     /// `a - b` is the sum of `a` and `-b`.
@@ -54,6 +59,48 @@ pub enum TermKind {
     Share(Box<[Term; 2]>),
     /// A property of a kind that is not supported. It is refused when it is used, so the rest of its file can be.
     Refused(Error),
+}
+
+/// `s`, `s[i]` or `near[i,j]`.
+pub struct Reference {
+    pub name: Loc,
+    pub indices: Box<[Term]>,
+    pub loc: Loc,
+}
+
+/// `i : low..high`.
+pub struct Range {
+    pub index: Option<Loc>,
+    pub low: Term,
+    pub high: Term,
+    pub loc: Loc,
+}
+
+/// `i : low..high | condition`.
+pub struct Selection {
+    pub range: Range,
+    pub condition: Option<Term>,
+}
+
+pub struct Aggregate {
+    pub fold: Fold,
+    pub over: Selection,
+    pub body: Term,
+}
+
+pub enum Fold {
+    Sum,
+    Count,
+    All,
+    Any,
+    Min,
+    Max,
+}
+
+/// A command or a reward item, or `for (…) … endfor` around some.
+pub enum Repeated<T> {
+    Once(T),
+    For(Box<Selection>, Vec<Repeated<T>>),
 }
 
 pub struct Query {
@@ -117,6 +164,8 @@ pub struct Bound {
 pub struct Definition {
     pub kind: DefinitionKind,
     pub name: Loc,
+    /// Those of an array or an indexed formula.
+    pub ranges: Vec<Range>,
     pub body: Option<Term>,
 }
 
@@ -128,7 +177,7 @@ pub enum DefinitionKind {
 }
 
 pub struct Variable {
-    pub name: Loc,
+    pub declared: Reference,
     pub domain: Domain,
     pub initial: Option<Term>,
 }
@@ -142,6 +191,8 @@ pub enum Domain {
 
 pub struct Module {
     pub name: Loc,
+    /// Those of a family.
+    pub ranges: Vec<Range>,
     pub content: ModuleContent,
 }
 
@@ -158,13 +209,15 @@ pub enum ModuleContent {
 pub struct Body {
     pub variables: Vec<Variable>,
     pub invariant: Option<Term>,
-    pub commands: Vec<Command>,
+    pub commands: Vec<Repeated<Command>>,
 }
 
 pub struct Command {
-    pub action: Option<Loc>,
+    pub action: Option<Reference>,
     pub guard: Term,
     pub branches: Box<[Branch]>,
+    /// As for a [`Term`].
+    pub is_indexed: bool,
     pub loc: Loc,
 }
 
@@ -174,13 +227,13 @@ pub struct Branch {
 }
 
 pub struct Assignment {
-    pub variable: Loc,
+    pub variable: Reference,
     pub value: Term,
 }
 
 pub struct Rewards {
     pub name: Option<Loc>,
-    pub items: Vec<RewardItem>,
+    pub items: Vec<Repeated<RewardItem>>,
 }
 
 pub struct RewardItem {
@@ -192,7 +245,7 @@ pub struct RewardItem {
 
 pub enum Earner {
     State,
-    Transition(Option<Loc>),
+    Transition(Option<Reference>),
 }
 
 /// The expression in `system … endsystem`.

@@ -15,3 +15,7 @@ pub const MAX_BUILT: usize = 20_000_000;
 pub const MAX_EXPANDED: usize = 500_000_000;
 /// Ports, summed over all the ways in which a `system` block lets modules synchronise.
 pub const MAX_SYNCHRONISED: usize = 5_000_000;
+/// Values of one range, and modules of one family.
+pub const MAX_MEMBERS: usize = 1_000_000;
+/// Of one name.
+pub const MAX_INDICES: usize = 8;

@@ -1,6 +1,6 @@
 //! What a model file declares, as far as that does not depend on its constants.
 
-use super::ast::{DefinitionKind, Loc, ModelFile};
+use super::ast::{DefinitionKind, Loc, ModelFile, Module};
 use crate::model::{ModelType, Type};
 
 #[derive(Clone, Debug)]
@@ -16,12 +16,16 @@ pub struct Outline {
 impl ModelFile {
     pub fn outline(&self) -> Outline {
         let text = |name: Loc| name.text(&self.source).to_owned();
+        let heading = |module: &Module| {
+            let ranges: Vec<_> = module.ranges.iter().map(|range| text(range.loc)).collect();
+            if ranges.is_empty() { text(module.name) } else { format!("{}[{}]", text(module.name), ranges.join(", ")) }
+        };
         let labels = self.definitions.iter().filter(|definition| definition.kind == DefinitionKind::Label);
         Outline {
             file: self.source.name().to_owned(),
             kind: self.kind,
             open_constants: self.open_constants(),
-            modules: self.modules.iter().map(|module| text(module.name)).collect(),
+            modules: self.modules.iter().map(heading).collect(),
             labels: labels.map(|label| text(label.name)).collect(),
             rewards: self.rewards.iter().map(|rewards| rewards.name.map(text)).collect(),
         }

@@ -4,7 +4,8 @@
 //! and a finished expression that still reads one is refused.
 
 use super::Elaborated;
-use super::scope::{Frame, Scope};
+use super::frame::Frame;
+use super::scope::Scope;
 use crate::error::Result;
 use crate::model::{ClockConstraint, Comparison, Expr, Node, Op, VarId};
 use crate::syntax::ast::{Loc, Term};

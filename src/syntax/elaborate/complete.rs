@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::Instance;
-use super::scope::Frame;
+use super::frame::Frame;
 use crate::model::Model;
 use crate::syntax::ast::{DefinitionKind, ModelFile};
 

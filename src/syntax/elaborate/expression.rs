@@ -3,7 +3,8 @@
 use num_rational::Rational64;
 
 use super::Elaborated;
-use super::scope::{Frame, Scope};
+use super::frame::Frame;
+use super::scope::Scope;
 use crate::error::{Error, Result};
 use crate::model::{Comparison, Expr, Op, Real, Type};
 use crate::syntax::ast::{Loc, Term, TermKind};
@@ -33,9 +34,12 @@ impl Scope<'_> {
             (true, _) => MAX_BUILT,
             (_, true) => MAX_EXPANDED,
         };
-        let message =
-            format!("with its formulas and renamings expanded, this is too large: the limit is {limit} nodes");
-        Err(frame.error(loc, message).help("use large formulas, labels and named properties in fewer places"))
+        let message = format!(
+            "with its formulas, families and renamings expanded, this is too large: the limit is {limit} nodes"
+        );
+        Err(frame
+            .error(loc, message)
+            .help("use large formulas, labels and named properties in fewer places, and narrow the ranges"))
     }
 
     /// Each property has a budget of its own.
@@ -50,12 +54,17 @@ impl Scope<'_> {
             TermKind::Decimal => Expr::real(decimal(frame.text(term.loc)).ok_or_else(|| {
                 frame.error(term.loc, "this number is beyond the range of a double, about 1e-323 to 1e308")
             })?),
-            TermKind::Name => self.name(frame, term.loc)?,
+            TermKind::Name(reference) => self.read(frame, reference)?,
+            TermKind::Aggregate(aggregate) => self.aggregate(frame, term.loc, aggregate)?,
+            TermKind::List(_) => return Err(frame.error(term.loc, "a list is not an expression").into()),
             TermKind::Quoted(name) => self.label(frame, *name)?,
             TermKind::Apply(op, terms) => self.apply(frame, term.loc, *op, terms)?,
             TermKind::Product(factors) => self.product(frame, term.loc, factors)?,
             TermKind::Implies(pair) => {
                 let premise = self.boolean(frame, &pair[0])?.not();
+                if premise.as_bool() == Some(true) && pair[1].is_indexed {
+                    return Ok(premise);
+                }
                 let operands = vec![premise, self.boolean(frame, &pair[1])?];
                 self.combine(frame, term.loc, Op::Or, operands)?
             }
@@ -80,7 +89,19 @@ impl Scope<'_> {
 
     fn apply(&mut self, frame: Frame, loc: Loc, op: Op, terms: &[Term]) -> Elaborated<Expr> {
         let mut operands: Vec<Expr> = Vec::with_capacity(terms.len());
+        // What constants rule out may have indices out of range. Plain PRISM is checked all the same.
+        let mut is_decided = false;
         for (index, term) in terms.iter().enumerate() {
+            match (op, operands.last().and_then(Expr::as_bool)) {
+                (Op::And, Some(false)) | (Op::Or, Some(true)) => is_decided = true,
+                (Op::Ite, Some(holds)) if index == 1 && terms[1 + usize::from(holds)].is_indexed => {
+                    return self.expr(frame, &terms[2 - usize::from(holds)]);
+                }
+                _ => {}
+            }
+            if is_decided && term.is_indexed {
+                continue;
+            }
             operands.push(match (op, index) {
                 (Op::Not | Op::And | Op::Or, _) | (Op::Ite, 0) => self.boolean(frame, term)?,
                 (Op::Mod, _) => self.integer(frame, term)?,
@@ -104,7 +125,7 @@ impl Scope<'_> {
     }
 
     /// Checks the size first, because joining conjunctions copies their operands.
-    fn combine(&mut self, frame: Frame, loc: Loc, op: Op, operands: Vec<Expr>) -> Result<Expr> {
+    pub fn combine(&mut self, frame: Frame, loc: Loc, op: Op, operands: Vec<Expr>) -> Result<Expr> {
         within_limits(frame, loc, operands.iter().fold(0, |sum, e| e.size().saturating_add(sum)), 0)?;
         let expr = Expr::op(op, operands);
         // A copied operand is a pointer, about an eighth of a node.
@@ -161,6 +182,12 @@ impl Scope<'_> {
         let value = self.constant(frame, term, what)?;
         let error = || frame.error(term.loc, format!("{what} must be an int, but it has type {}", value.ty()));
         Ok(value.as_int().ok_or_else(|| error().help("round a double with floor, ceil or round"))?)
+    }
+
+    pub fn constant_bool(&mut self, frame: Frame, term: &Term, what: &str) -> Elaborated<bool> {
+        let value = self.constant(frame, term, what)?;
+        let error = || frame.error(term.loc, format!("{what} must be a bool, but it has type {}", value.ty()));
+        Ok(value.as_bool().ok_or_else(|| error().help("compare it with something, as in `n > 0`"))?)
     }
 
     pub fn constant_real(&mut self, frame: Frame, term: &Term, what: &str) -> Elaborated<Real> {

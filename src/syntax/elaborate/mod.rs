@@ -3,10 +3,13 @@
 mod clock;
 mod complete;
 mod expression;
+mod family;
+mod frame;
 mod model;
 mod module;
 mod path;
 mod property;
+mod reference;
 mod scope;
 mod system;
 
@@ -14,7 +17,8 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::scope::{Frame, Scope};
+use self::frame::Frame;
+use self::scope::Scope;
 use super::ast::{self, ModelFile, PropertyFile};
 use super::parse::lone_term;
 use crate::error::{Error, Result};

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::module::{Actions, Expanded, expand_renamings};
-use super::scope::{Frame, Scope, assignable};
+use super::frame::Frame;
+use super::module::{Actions, Member, expand_families, expand_renamings};
+use super::scope::{Scope, assignable};
 use super::{Elaborated, deferred, system};
 use crate::error::Result;
 use crate::model::{Domain, Expr, Initial, Label, Model, ModelType, ModuleId, RewardItem, Rewards, Type, Variable};
@@ -21,8 +22,11 @@ pub fn build<'a>(
     let frame = Frame::model(&file.source);
     file.definitions.iter().try_for_each(|definition| scope.define(frame, definition))?;
     let modules = expand_renamings(scope, file)?;
-    for (_, place, variable) in variables(file, &modules) {
-        scope.declare_variable(frame, place.renamed(variable.name), &variable.domain)?;
+    let locals = modules.iter().map(|module| (frame.with(&module.renaming), &module.body.variables));
+    for (place, variables) in std::iter::once((frame, &file.globals)).chain(locals) {
+        for ast::Variable { declared, .. } in variables {
+            scope.declare_variable(frame, place.renamed(declared.name), declared.indices.len())?;
+        }
     }
     for file in property_files {
         let frame = Frame::properties(&file.source);
@@ -32,9 +36,11 @@ pub fn build<'a>(
         }
     }
     given.iter().try_for_each(|(name, value)| scope.give(name, value))?;
+    let modules = expand_families(scope, frame, &modules)?;
+    let names = scope.lay_out(variables(file, &modules).map(|(_, frame, variable)| (frame, variable)))?;
     scope.check_definitions()?;
 
-    let mut model = without_modules(scope, file, &modules)?;
+    let mut model = without_modules(scope, file, &modules, names)?;
     let mut actions = Actions::default();
     let mut parts = Vec::with_capacity(modules.len());
     for module in &modules {
@@ -50,27 +56,26 @@ pub fn build<'a>(
 /// Every variable in the order of the slots, with its owner and the frame of its declaration.
 fn variables<'a>(
     file: &'a ModelFile,
-    modules: &'a [Expanded],
+    modules: &'a [Member],
 ) -> impl Iterator<Item = (Option<ModuleId>, Frame<'a>, &'a ast::Variable)> {
     let frame = Frame::model(&file.source);
     let locals = modules.iter().zip(0..).flat_map(move |(module, id)| {
-        module.body.variables.iter().map(move |variable| (Some(ModuleId(id)), frame.with(&module.renaming), variable))
+        module.written.body.variables.iter().map(move |variable| (Some(ModuleId(id)), module.frame(frame), variable))
     });
     file.globals.iter().map(move |variable| (None, frame, variable)).chain(locals)
 }
 
 /// A model that has only its variables and initial states so far.
-fn without_modules(scope: &mut Scope, file: &ModelFile, modules: &[Expanded]) -> Elaborated<Model> {
+fn without_modules(scope: &mut Scope, file: &ModelFile, modules: &[Member], names: Vec<String>) -> Elaborated<Model> {
     let (mut declared, mut state) = (Vec::new(), Vec::new());
-    for (owner, frame, variable) in variables(file, modules) {
-        let name = frame.renamed(variable.name);
-        let domain = domain(scope, frame, file.kind, variable)?;
+    for ((owner, frame, variable), name) in variables(file, modules).zip(names) {
+        let domain = domain(scope, frame, file.kind, variable, &name)?;
         if let (Some(term), Some(_)) = (&variable.initial, &file.initial) {
             let error = frame.error(term.loc, "a variable cannot have an initial value beside an `init` block");
             return Err(error.help("move the value into `init … endinit`").into());
         }
-        state.push(initial_value(scope, frame, variable, domain)?);
-        declared.push(Variable { name: frame.text(name).to_owned(), domain, owner, span: frame.span(name) });
+        state.push(initial_value(scope, frame, variable, &name, domain)?);
+        declared.push(Variable { name, domain, owner, span: frame.span(frame.renamed(variable.declared.name)) });
         scope.leave_module();
     }
     let frame = Frame::model(&file.source);
@@ -96,15 +101,20 @@ fn without_modules(scope: &mut Scope, file: &ModelFile, modules: &[Expanded]) ->
     })
 }
 
-fn domain(scope: &mut Scope, frame: Frame, kind: ModelType, variable: &ast::Variable) -> Elaborated<Domain> {
-    let name = frame.text(frame.renamed(variable.name));
+fn domain(
+    scope: &mut Scope,
+    frame: Frame,
+    kind: ModelType,
+    variable: &ast::Variable,
+    name: &str,
+) -> Elaborated<Domain> {
     Ok(match &variable.domain {
         ast::Domain::Bool => Domain::Bool,
         ast::Domain::Int => Domain::Int { low: i64::MIN, high: i64::MAX },
         ast::Domain::Clock if kind == ModelType::Pta => Domain::Clock,
         ast::Domain::Clock => {
-            let error =
-                frame.error(variable.name, format!("`{name}` is a clock, but the model type is {}", kind.name()));
+            let error = frame
+                .error(variable.declared.name, format!("`{name}` is a clock, but the model type is {}", kind.name()));
             return Err(error.help("only a pta has clocks").into());
         }
         ast::Domain::Range(from, to) => {
@@ -119,12 +129,17 @@ fn domain(scope: &mut Scope, frame: Frame, kind: ModelType, variable: &ast::Vari
     })
 }
 
-fn initial_value(scope: &mut Scope, frame: Frame, variable: &ast::Variable, domain: Domain) -> Elaborated<i64> {
+fn initial_value(
+    scope: &mut Scope,
+    frame: Frame,
+    variable: &ast::Variable,
+    name: &str,
+    domain: Domain,
+) -> Elaborated<i64> {
     let (low, high) = domain.range();
     let Some(term) = &variable.initial else {
         return Ok(if matches!(variable.domain, ast::Domain::Range(..)) { low } else { 0 });
     };
-    let name = frame.text(frame.renamed(variable.name));
     let value = scope.constant(frame, term, "an initial value")?;
     if domain == Domain::Clock {
         return match value.as_real() {
@@ -134,8 +149,13 @@ fn initial_value(scope: &mut Scope, frame: Frame, variable: &ast::Variable, doma
             }
         };
     }
-    let value =
-        assignable(frame, term, &value, if domain == Domain::Bool { Type::Bool } else { Type::Int }, variable.name)?;
+    let value = assignable(
+        frame,
+        term,
+        &value,
+        if domain == Domain::Bool { Type::Bool } else { Type::Int },
+        variable.declared.name,
+    )?;
     let slot = value.as_int().unwrap_or(i64::from(value.as_bool() == Some(true)));
     if !(low..=high).contains(&slot) {
         let message = format!("the initial value {slot} of `{name}` is outside its range [{low}..{high}]");
@@ -178,19 +198,27 @@ fn add_rewards(scope: &mut Scope, file: &ModelFile, actions: &Actions, model: &m
 
 fn reward_items(scope: &mut Scope, frame: Frame, actions: &Actions, structure: &ast::Rewards) -> Elaborated<Rewards> {
     let mut rewards = Rewards::default();
-    for item in &structure.items {
-        let (guard, value) = (scope.boolean(frame, &item.guard)?, scope.number(frame, &item.value)?);
+    scope.repeat(frame, &structure.items, &mut |scope, frame, item| {
+        let guard = scope.boolean(frame, &item.guard)?;
+        let names_member = matches!(&item.earner, Earner::Transition(Some(action)) if !action.indices.is_empty());
+        if guard.as_bool() == Some(false) && (item.value.is_indexed || names_member) {
+            return Ok(());
+        }
+        let value = scope.number(frame, &item.value)?;
         let earned = RewardItem {
             guard: scope.clock_free(frame, item.guard.loc, guard, "a reward")?,
             value: scope.clock_free(frame, item.value.loc, value.to_real(), "a reward")?,
             span: frame.span(item.loc),
         };
-        match item.earner {
+        match &item.earner {
             Earner::State => rewards.states.push(earned),
-            Earner::Transition(action) => {
-                rewards.transitions.push((action.map(|name| actions.find(frame, name)).transpose()?, earned));
+            Earner::Transition(None) => rewards.transitions.push((None, earned)),
+            Earner::Transition(Some(action)) => {
+                let name = scope.action_name(frame, action)?;
+                rewards.transitions.push((Some(actions.find(frame, action.loc, &name)?), earned));
             }
         }
-    }
+        Ok(())
+    })?;
     Ok(rewards)
 }

@@ -5,13 +5,15 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 
 use super::Elaborated;
-use super::scope::{Frame, Renaming, Scope, Symbol, assignable};
+use super::family::indexed_name;
+use super::frame::{Binding, Frame, Renaming, unknown};
+use super::scope::{Scope, assignable};
 use crate::error::{Error, Result};
 use crate::model::{
     ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Invariant, Model, ModelType, Module, ModuleId,
     Port, PortId, Type,
 };
-use crate::syntax::ast::{self, Body, Loc, ModelFile, ModuleContent};
+use crate::syntax::ast::{self, Body, Loc, ModelFile, ModuleContent, Range};
 
 /// The actions, numbered as they first appear.
 #[derive(Default)]
@@ -23,9 +25,9 @@ impl Actions {
         *self.0.entry_ref(name).or_insert(fresh)
     }
 
-    pub fn find(&self, frame: Frame, name: Loc) -> Result<ActionId> {
-        let found = self.0.get(frame.text(name)).copied();
-        found.ok_or_else(|| frame.unknown(name, "action", self.0.keys().map(String::as_str)))
+    pub fn find(&self, frame: Frame, loc: Loc, name: &str) -> Result<ActionId> {
+        let missing = || unknown(name, "action", self.0.keys().map(String::as_str)).at(&frame.span(loc));
+        self.0.get(name).copied().ok_or_else(missing)
     }
 
     pub fn into_names(self) -> Vec<String> {
@@ -41,26 +43,66 @@ pub type Ports = BTreeMap<Option<ActionId>, Option<PortId>>;
 /// A module as a body and the renaming to read it with, which is empty for an original.
 pub struct Expanded<'a> {
     name: Loc,
+    ranges: &'a [Range],
     pub body: &'a Body,
     pub renaming: Renaming<'a>,
+}
+
+/// A module of the model: a plain one, or one member of a family.
+pub struct Member<'a> {
+    pub written: &'a Expanded<'a>,
+    indices: Vec<Binding<'a>>,
+}
+
+/// What a module counts as in the budget of nodes, and each of its variables.
+const MEMBER_COST: usize = 8;
+
+pub fn expand_families<'a>(
+    scope: &mut Scope,
+    frame: Frame<'a>,
+    modules: &'a [Expanded],
+) -> Elaborated<Vec<Member<'a>>> {
+    let mut all = Vec::new();
+    for written in modules {
+        let members = scope.members(frame, written.ranges)?;
+        scope.spend(frame, written.name, members.len() * (1 + written.body.variables.len()) * MEMBER_COST)?;
+        all.extend(members.into_iter().map(|indices| Member { written, indices }));
+    }
+    Ok(all)
 }
 
 pub fn expand_renamings<'a>(scope: &Scope, file: &'a ModelFile) -> Result<Vec<Expanded<'a>>> {
     let frame = Frame::model(&file.source);
     let mut by_name = HashMap::new();
     for module in &file.modules {
-        if by_name.insert(frame.text(module.name), &module.content).is_some() {
+        if by_name.insert(frame.text(module.name), module).is_some() {
             let message = format!("the module `{}` is declared twice", frame.text(module.name));
             return Err(frame.error(module.name, message).help("rename one of them"));
+        }
+        if let (Some((_, system)), false) = (&file.system, module.ranges.is_empty()) {
+            let error = Error::unsupported("families of modules are not supported in a `system` block");
+            return Err(error.at(&frame.span(*system)).help("drop the block: modules synchronise on shared actions"));
         }
     }
     let expand = |module: &'a ast::Module| {
         let (base, pairs) = match &module.content {
-            ModuleContent::Body(body) => return Ok(Expanded { name: module.name, body, renaming: Renaming::new() }),
+            ModuleContent::Body(body) => {
+                let mut names = body.variables.iter().map(|variable| &variable.declared);
+                if let Some(bare) = names.find(|name| name.indices.is_empty() && !module.ranges.is_empty()) {
+                    let name = frame.text(bare.name);
+                    let error = frame.error(bare.name, format!("`{name}` is in a family, so it needs its indices"));
+                    return Err(error.help(format!("declare it as in `{name}[i] : …`")));
+                }
+                return Ok(Expanded { name: module.name, ranges: &module.ranges, body, renaming: Renaming::new() });
+            }
             ModuleContent::Renamed { base, pairs } => (*base, pairs),
         };
         let body = match by_name.get(frame.text(base)) {
-            Some(ModuleContent::Body(body)) => body,
+            Some(family) if !family.ranges.is_empty() => {
+                let error = Error::unsupported(format!("the family `{}` cannot be renamed", frame.text(base)));
+                return Err(error.at(&frame.span(base)).help("give it another index instead"));
+            }
+            Some(ast::Module { content: ModuleContent::Body(body), .. }) => body,
             Some(_) => {
                 let error = frame.error(base, format!("`{}` is itself a renamed module", frame.text(base)));
                 return Err(error.help("rename the module that is written out"));
@@ -68,11 +110,13 @@ pub fn expand_renamings<'a>(scope: &Scope, file: &'a ModelFile) -> Result<Vec<Ex
             None => return Err(frame.unknown(base, "module", by_name.keys().copied())),
         };
         let renaming = renaming(scope, frame, pairs)?;
-        if let Some(kept) = body.variables.iter().map(|v| frame.text(v.name)).find(|v| !renaming.contains_key(v)) {
+        if let Some(kept) =
+            body.variables.iter().map(|v| frame.text(v.declared.name)).find(|v| !renaming.contains_key(v))
+        {
             let error = frame.error(module.name, format!("the variable `{kept}` is not renamed in this copy"));
             return Err(error.help(format!("add `{kept}=NEW_NAME` to the list")));
         }
-        Ok(Expanded { name: module.name, body, renaming })
+        Ok(Expanded { name: module.name, ranges: &[], body, renaming })
     };
     file.modules.iter().map(expand).collect()
 }
@@ -93,7 +137,11 @@ fn renaming<'a>(scope: &Scope, frame: Frame<'a>, pairs: &[(Loc, Loc)]) -> Result
     Ok(renaming)
 }
 
-impl Expanded<'_> {
+impl Member<'_> {
+    pub fn frame<'a>(&'a self, outer: Frame<'a>) -> Frame<'a> {
+        outer.with(&self.written.renaming).at(&self.indices)
+    }
+
     pub fn add_to(
         &self,
         model: &mut Model,
@@ -101,9 +149,9 @@ impl Expanded<'_> {
         frame: Frame,
         actions: &mut Actions,
     ) -> Elaborated<Ports> {
-        let frame = frame.with(&self.renaming);
+        let (frame, &Expanded { name, body, .. }) = (self.frame(frame), self.written);
         let id = ModuleId(model.modules.len() as u32);
-        let invariant = match &self.body.invariant {
+        let invariant = match &body.invariant {
             Some(term) if model.kind != ModelType::Pta => {
                 let message = format!("there is an invariant, but the model type is {}", model.kind.name());
                 return Err(frame.error(term.loc, message).help("only a pta has invariants").into());
@@ -113,17 +161,25 @@ impl Expanded<'_> {
             }
             None => None,
         };
-        model.modules.push(Module { name: frame.text(self.name).to_owned(), invariant, span: frame.span(self.name) });
+        let indices: Vec<_> = self.indices.iter().map(|&(_, value)| value).collect();
+        model.modules.push(Module {
+            name: indexed_name(frame.text(name), &indices),
+            invariant,
+            span: frame.span(name),
+        });
         let mut ports = Ports::new();
-        for written in &self.body.commands {
-            let action = written.action.map(|name| actions.intern(frame.text(frame.renamed(name))));
+        scope.repeat(frame, &body.commands, &mut |scope, frame, written| {
+            let action = written.action.as_ref().map(|action| scope.action_name(frame, action)).transpose()?;
+            let action = action.map(|name| actions.intern(&name));
             let port = ports.entry(action).or_default();
             let guard = scope.timed_condition(frame, &written.guard)?;
-            let branches = written.branches.iter().map(|written| branch(scope, frame, model, id, written));
+            let is_ruled_out = guard.as_bool() == Some(false);
+            let looked_at = if is_ruled_out && written.is_indexed { &[] } else { &written.branches[..] };
+            let branches = looked_at.iter().map(|written| branch(scope, frame, model, id, written));
             let branches = branches.collect::<Elaborated<_>>()?;
             scope.spend(frame, written.loc, 2 + 2 * written.branches.len())?;
-            if guard.as_bool() == Some(false) {
-                continue;
+            if is_ruled_out {
+                return Ok(());
             }
             let port = *port.get_or_insert_with(|| {
                 model.ports.push(Port { module: id, commands: Vec::new() });
@@ -131,7 +187,8 @@ impl Expanded<'_> {
             });
             model.ports[port.index()].commands.push(CommandId(model.commands.len() as u32));
             model.commands.push(Command { module: id, guard, branches, span: frame.span(written.loc) });
-        }
+            Ok(())
+        })?;
         scope.leave_module();
         Ok(ports)
     }
@@ -170,11 +227,9 @@ fn assignment(
     module: ModuleId,
     written: &ast::Assignment,
 ) -> Elaborated<Assignment> {
-    let (target, term) = (written.variable, &written.value);
-    let name = frame.text(frame.renamed(target));
-    let Symbol::Variable(variable) = scope.symbol(frame, target)? else {
-        return Err(frame.error(target, format!("`{name}` is not a variable, so it cannot be assigned")).into());
-    };
+    let (target, term) = (written.variable.name, &written.value);
+    let variable = scope.assigned(frame, &written.variable)?;
+    let name = &model[variable].name;
     if model[variable].owner.is_some_and(|owner| owner != module) {
         let message = format!("the module `{}` assigns `{name}`, which belongs to another", model[module].name);
         return Err(frame.error(target, message).help("make it `global`, or synchronise with its module").into());

@@ -3,7 +3,8 @@
 use num_rational::Rational64;
 
 use super::Elaborated;
-use super::scope::{Frame, Scope};
+use super::frame::Frame;
+use super::scope::Scope;
 use crate::logic::{Bound, Frequency, PathFormula, Share, StateFormula, Window};
 use crate::model::{Comparison, Expr, Op, Real};
 use crate::syntax::ast::{self, Loc, Temporal, Term, TermKind};

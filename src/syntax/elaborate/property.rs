@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Elaborated;
-use super::scope::{Frame, Scope};
+use super::frame::Frame;
+use super::scope::Scope;
 use crate::error::Result;
 use crate::logic::{Accumulation, Filter, FilterKind, Measure, Operator, Quantity, Query, StateFormula, Threshold};
 use crate::model::{Comparison, Domain, Expr, Initial, Model, ModelType, RewardId, Type};

@@ -1,87 +1,41 @@
 //! Names, and the definitions behind them.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use super::family::indexed_name;
+use super::frame::{Frame, Renaming, unknown};
 use super::{Elaborated, Failure, deferred};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Operator;
 use crate::model::{Expr, Model, Type, VarId};
-use crate::source::{Source, Span};
-use crate::syntax::ast::{self, DefinitionKind, Loc, Term};
+use crate::source::Span;
+use crate::syntax::ast::{self, DefinitionKind, Loc, Range, Term, TermKind};
 
-/// From a name in a module to the name in its copy, and where that is written.
-pub type Renaming<'a> = HashMap<&'a str, Loc>;
-
-/// Where a term stands, which decides what its names mean.
-#[derive(Clone, Copy)]
-pub struct Frame<'a> {
-    source: &'a Arc<Source>,
-    renaming: Option<&'a Renaming<'a>>,
-    /// A model does not see what property files define.
-    in_model: bool,
-}
-
-impl<'a> Frame<'a> {
-    pub fn model(source: &'a Arc<Source>) -> Self {
-        Self { source, renaming: None, in_model: true }
-    }
-
-    pub fn properties(source: &'a Arc<Source>) -> Self {
-        Self { source, renaming: None, in_model: false }
-    }
-
-    pub fn with(self, renaming: &'a Renaming<'a>) -> Self {
-        Self { renaming: (!renaming.is_empty()).then_some(renaming), ..self }
-    }
-
-    pub fn text(self, loc: Loc) -> &'a str {
-        loc.text(self.source)
-    }
-
-    /// Where the name that replaces this one is written, or else the name itself.
-    pub fn renamed(self, name: Loc) -> Loc {
-        self.renaming.and_then(|renaming| renaming.get(self.text(name))).copied().unwrap_or(name)
-    }
-
-    pub fn span(self, loc: Loc) -> Span {
-        loc.span(self.source)
-    }
-
-    pub fn error(self, loc: Loc, message: impl Into<String>) -> Error {
-        Error::input(message).at(&self.span(loc))
-    }
-
-    pub fn unknown<'n>(self, name: Loc, what: &str, known: impl Iterator<Item = &'n str>) -> Error {
-        unknown(self.text(name), what, known).at(&self.span(name))
-    }
-}
-
-fn unknown<'n>(name: &str, what: &str, known: impl Iterator<Item = &'n str>) -> Error {
-    // The distance takes quadratic time, so only the starts of very long names are compared.
-    let start = |name: &str| name.chars().take(64).collect::<String>().to_lowercase();
-    let sought = start(name);
-    let error = Error::input(format!("unknown {what} `{name:.200}`"));
-    match known.min_by_key(|&other| (strsim::osa_distance(&sought, &start(other)), other)) {
-        Some(nearest) => error.help(format!("the nearest known one is `{nearest:.200}`")),
-        None => error.help(format!("no {what} is declared")),
-    }
-}
+/// What a remembered element of an array or an indexed formula counts as in the budget of nodes.
+const ELEMENT_COST: usize = 2;
 
 #[derive(Clone, Copy)]
 pub enum Symbol {
-    Variable(VarId),
+    /// A variable, or all that differ only in their indices.
+    Variable(usize),
     Definition(usize),
 }
 
 /// A constant, formula, label or named property. The last is a formula with a quoted name.
-struct Definition<'a> {
-    frame: Frame<'a>,
-    kind: DefinitionKind,
-    name: Loc,
-    body: Option<&'a Term>,
+#[derive(Clone, Copy)]
+pub struct Definition<'a> {
+    pub frame: Frame<'a>,
+    pub kind: DefinitionKind,
+    pub name: Loc,
+    pub ranges: &'a [Range],
+    pub body: Option<&'a Term>,
 }
+
+/// The number of a [`Symbol`], and values for its indices.
+pub type Member = (usize, Vec<i64>);
 
 enum Expansion {
     /// Meeting this again means a cycle.
@@ -93,17 +47,22 @@ enum Expansion {
 pub struct Slot {
     pub read: Expr,
     pub is_clock: bool,
-    declared: Span,
 }
 
 #[derive(Default)]
 pub struct Scope<'a> {
     names: HashMap<&'a str, Symbol>,
     quoted: HashMap<&'a str, usize>,
-    definitions: Vec<Definition<'a>>,
-    expansions: HashMap<usize, Expansion>,
+    /// For each name of variables, where it is first declared and how many indices it takes.
+    pub variable_names: Vec<(Span, usize)>,
+    /// Set once the families are laid out.
+    pub variables: Option<HashMap<Member, VarId>>,
+    pub definitions: Vec<Definition<'a>>,
+    /// The range of a definition's next index, after those that are given.
+    pub extents: HashMap<Member, RangeInclusive<i64>>,
+    expansions: HashMap<Member, Expansion>,
     /// Formulas as the renamed module at hand reads them.
-    renamed_expansions: HashMap<usize, Expansion>,
+    renamed_expansions: HashMap<Member, Expansion>,
     pub slots: Vec<Slot>,
     pub has_clocks: bool,
     /// Set once the model is built, so that properties can ask about it.
@@ -118,32 +77,32 @@ pub struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn declare_variable(&mut self, frame: Frame<'a>, name: Loc, domain: &ast::Domain) -> Result<()> {
-        let id = VarId(self.slots.len() as u32);
-        self.declare(frame, name, Symbol::Variable(id))?;
-        let (ty, is_clock) = match domain {
-            ast::Domain::Bool => (Type::Bool, false),
-            ast::Domain::Range(..) | ast::Domain::Int => (Type::Int, false),
-            ast::Domain::Clock => (Type::Real, true),
-        };
-        self.has_clocks |= is_clock;
-        self.slots.push(Slot { read: Expr::var(id, ty), is_clock, declared: frame.span(name) });
+    /// Variables may share a name if they have as many indices, as a sink's `s[0]` and a family's `s[i]` do.
+    pub fn declare_variable(&mut self, frame: Frame<'a>, name: Loc, indices: usize) -> Result<()> {
+        if let Some(&Symbol::Variable(earlier)) = self.names.get(frame.text(name))
+            && indices > 0
+            && self.variable_names[earlier].1 == indices
+        {
+            return Ok(());
+        }
+        self.declare(frame, name, Symbol::Variable(self.variable_names.len()))?;
+        self.variable_names.push((frame.span(name), indices));
         Ok(())
     }
 
     pub fn define(&mut self, frame: Frame<'a>, definition: &'a ast::Definition) -> Result<()> {
-        let &ast::Definition { kind, name, ref body } = definition;
+        let &ast::Definition { kind, name, ref ranges, ref body } = definition;
         match kind {
             DefinitionKind::Label => self.declare_quoted(frame, name)?,
             _ => self.declare(frame, name, Symbol::Definition(self.definitions.len()))?,
         }
-        self.definitions.push(Definition { frame, kind, name, body: body.as_ref() });
+        self.definitions.push(Definition { frame, kind, name, ranges, body: body.as_ref() });
         Ok(())
     }
 
     pub fn define_property(&mut self, frame: Frame<'a>, name: Loc, body: &'a Term) -> Result<()> {
         self.declare_quoted(frame, name)?;
-        self.definitions.push(Definition { frame, kind: DefinitionKind::Formula, name, body: Some(body) });
+        self.definitions.push(Definition { frame, kind: DefinitionKind::Formula, name, ranges: &[], body: Some(body) });
         Ok(())
     }
 
@@ -162,7 +121,7 @@ impl<'a> Scope<'a> {
 
     fn declared_twice(&self, frame: Frame, name: Loc, earlier: Symbol) -> Error {
         let other = match earlier {
-            Symbol::Variable(id) => self.slots[id.index()].declared.clone(),
+            Symbol::Variable(index) => self.variable_names[index].0.clone(),
             Symbol::Definition(index) => self.definitions[index].frame.span(self.definitions[index].name),
         };
         let error = frame.error(name, format!("`{}` is declared twice", frame.text(name)));
@@ -183,13 +142,17 @@ impl<'a> Scope<'a> {
         let Some((index, DefinitionKind::Constant(ty))) = found else {
             return Err(unknown(name, "constant", self.constants().map(|(_, name)| name)));
         };
-        let Definition { frame, name: loc, .. } = self.definitions[index];
+        let Definition { frame, name: loc, ranges, .. } = self.definitions[index];
+        if !ranges.is_empty() {
+            let error = frame.error(loc, format!("`{name}` is an array, so -c cannot give it a value"));
+            return Err(error.help("define it in terms of a single constant, and give that one"));
+        }
         let value = converted(value, ty).ok_or_else(|| {
             let error =
                 frame.error(loc, format!("`{name}` has type {ty}, but -c gives it a value of type {}", value.ty()));
             error.help("change the value, or the type in the declaration")
         })?;
-        match self.expansions.insert(index, Expansion::Done(Ok(value))) {
+        match self.expansions.insert((index, Vec::new()), Expansion::Done(Ok(value))) {
             Some(_) => Err(Error::input(format!("the constant `{name}` is given twice")).help("give it once to -c")),
             None => Ok(()),
         }
@@ -198,9 +161,11 @@ impl<'a> Scope<'a> {
     /// Checks every constant and all that the model defines. Going in order keeps long chains of them shallow.
     pub fn check_definitions(&mut self) -> Result<()> {
         for index in 0..self.definitions.len() {
-            let Definition { frame, kind, .. } = self.definitions[index];
-            if frame.in_model || matches!(kind, DefinitionKind::Constant(_)) {
-                deferred(self.expand(index, None)).map(drop)?;
+            let Definition { frame, kind, ranges, .. } = self.definitions[index];
+            if !ranges.is_empty() {
+                deferred(self.check_array(index)).map(drop)?;
+            } else if frame.in_model || matches!(kind, DefinitionKind::Constant(_)) {
+                deferred(self.expand(index, Vec::new(), None)).map(drop)?;
             }
         }
         Ok(())
@@ -230,17 +195,10 @@ impl<'a> Scope<'a> {
         })
     }
 
-    pub fn name(&mut self, frame: Frame, name: Loc) -> Elaborated<Expr> {
-        match self.symbol(frame, name)? {
-            Symbol::Variable(id) => Ok(self.slots[id.index()].read.clone()),
-            Symbol::Definition(index) => self.expand(index, frame.renaming),
-        }
-    }
-
     /// A label or a named property.
     pub fn quoted(&mut self, frame: Frame, name: Loc) -> Elaborated<Expr> {
         if let Some(&index) = self.quoted.get(frame.text(name)) {
-            return self.expand(index, None);
+            return self.expand(index, Vec::new(), None);
         }
         let known = self.quoted.keys().copied().chain(["init", "deadlock"]);
         let error = frame.unknown(name, "label", known);
@@ -251,37 +209,50 @@ impl<'a> Scope<'a> {
     }
 
     /// Formulas are expanded before a module is renamed, so the renaming reaches into them, but not into constants.
-    fn expand(&mut self, index: usize, renaming: Option<&Renaming>) -> Elaborated<Expr> {
-        let Definition { frame, kind, name, body } = self.definitions[index];
+    pub fn expand(&mut self, index: usize, indices: Vec<i64>, renaming: Option<&Renaming>) -> Elaborated<Expr> {
+        let Definition { frame, kind, name, ranges, body } = self.definitions[index];
         let renaming = renaming.filter(|_| kind == DefinitionKind::Formula);
-        match self.memo(renaming).get(&index) {
+        let member = (index, indices);
+        let shown = || indexed_name(frame.text(name), &member.1);
+        match self.memo(renaming).get(&member) {
             Some(Expansion::Done(result)) => return result.clone(),
             Some(Expansion::Started) => {
-                let error = frame.error(name, format!("`{}` is defined in terms of itself", frame.text(name)));
+                let error = frame.error(name, format!("`{}` is defined in terms of itself", shown()));
                 return Err(error.help("definitions must not be cyclic").into());
             }
-            None => self.memo(renaming).insert(index, Expansion::Started),
+            None => {}
+        }
+        let body = match body.map(|body| &body.kind) {
+            Some(TermKind::List(items)) => {
+                Some(&items[member.1[0].abs_diff(*self.extent(index, &[])?.start()) as usize])
+            }
+            _ => body,
         };
-        let (frame, operators) = (Frame { renaming, ..frame }, self.operators.len());
+        if !ranges.is_empty() {
+            self.spend(frame, name, ELEMENT_COST)?;
+        }
+        self.memo(renaming).insert(member.clone(), Expansion::Started);
+        let indices: Vec<_> = ranges.iter().zip(&member.1).map(|(range, &value)| frame.binding(range, value)).collect();
+        let (frame, operators) = (frame.renamed_by(renaming).at(&indices), self.operators.len());
         let result = match (kind, body) {
             (_, None) => Err(Failure::Unset(self.unset(index))),
             (DefinitionKind::Formula, Some(body)) => self.expr(frame, body),
             (DefinitionKind::Label, Some(body)) => self.boolean(frame, body),
             (DefinitionKind::Constant(ty), Some(body)) => {
-                let what = format!("the value of `{}`", frame.text(name));
+                let what = format!("the value of `{}`", shown());
                 self.constant(frame, body, &what).and_then(|value| Ok(assignable(frame, body, &value, ty, name)?))
             }
         };
         // The indices of operators hold within one formula only, and a fault may be that of a budget.
         if self.operators.len() > operators || matches!(result, Err(Failure::Invalid(_))) {
-            self.memo(renaming).remove(&index);
+            self.memo(renaming).remove(&member);
         } else {
-            self.memo(renaming).insert(index, Expansion::Done(result.clone()));
+            self.memo(renaming).insert(member, Expansion::Done(result.clone()));
         }
         result
     }
 
-    fn memo(&mut self, renaming: Option<&Renaming>) -> &mut HashMap<usize, Expansion> {
+    fn memo(&mut self, renaming: Option<&Renaming>) -> &mut HashMap<Member, Expansion> {
         if renaming.is_some() { &mut self.renamed_expansions } else { &mut self.expansions }
     }
 
@@ -291,7 +262,7 @@ impl<'a> Scope<'a> {
         let nearby = index.saturating_sub(20)..self.definitions.len().min(index + 20);
         let open = nearby.filter_map(|i| {
             let other = &self.definitions[i];
-            let given = matches!(self.expansions.get(&i), Some(Expansion::Done(Ok(_))));
+            let given = matches!(self.expansions.get(&(i, Vec::new())), Some(Expansion::Done(Ok(_))));
             let is_open = other.body.is_none() && !given && other.frame.in_model == frame.in_model;
             is_open.then(|| format!("{}=VALUE", other.frame.text(other.name)))
         });

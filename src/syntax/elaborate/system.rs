@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 
+use super::frame::Frame;
 use super::module::{Actions, Ports};
-use super::scope::Frame;
 use crate::error::{Error, Result};
 use crate::model::{ActionId, Assignment, Model, Port, PortId, Synchronisation};
 use crate::syntax::ast::{Loc, ModelFile, Process, Synchronise};
@@ -92,7 +92,10 @@ impl Composer<'_> {
                 let moves = self.process(inner)?;
                 let mut renaming = HashMap::new();
                 for &(old, new) in pairs {
-                    if renaming.insert(self.actions.find(frame, old)?, self.actions.intern(frame.text(new))).is_some() {
+                    if renaming
+                        .insert(self.actions.find(frame, old, frame.text(old))?, self.actions.intern(frame.text(new)))
+                        .is_some()
+                    {
                         return Err(frame.error(old, format!("`{}` is renamed twice", frame.text(old))));
                     }
                 }
@@ -102,7 +105,7 @@ impl Composer<'_> {
     }
 
     fn action_set(&self, names: &[Loc]) -> Result<BTreeSet<ActionId>> {
-        names.iter().map(|&name| self.actions.find(self.frame, name)).collect()
+        names.iter().map(|&name| self.actions.find(self.frame, name, self.frame.text(name))).collect()
     }
 
     /// Synchronises on the listed actions or, without a list, on those that both sides have.

@@ -3,7 +3,7 @@
 use super::{Grammar, Parser, is_reserved};
 use crate::error::Result;
 use crate::model::{Comparison, Op};
-use crate::syntax::ast::{Loc, Term, TermKind};
+use crate::syntax::ast::{Loc, Reference, Term, TermKind};
 use crate::syntax::lexer::Token;
 
 /// Loosest first.
@@ -73,7 +73,7 @@ impl Parser<'_> {
     }
 
     pub(super) fn finish(&self, start: Loc, kind: TermKind) -> Term {
-        Term { kind, loc: self.since(start) }
+        Term { kind, loc: self.since(start), is_indexed: self.indexed_since(start) }
     }
 
     /// An expression whose operators bind at least as tightly as `loosest`.
@@ -124,7 +124,7 @@ impl Parser<'_> {
         let kind = match self.peek() {
             Token::Mark(b'(') => {
                 self.advance();
-                let inner = self.term()?;
+                let inner = self.parenthesised()?;
                 self.expect_mark(b')')?;
                 return Ok(inner);
             }
@@ -148,6 +148,11 @@ impl Parser<'_> {
         Ok(self.finish(start, kind))
     }
 
+    /// A term inside parentheses, where a bracket cannot be the end of a threshold.
+    fn parenthesised(&mut self) -> Result<Term> {
+        self.within(if self.grammar == Grammar::Threshold { Grammar::Bound } else { self.grammar }, Self::term)
+    }
+
     fn prefix(&mut self, op: Op, level: Level) -> Result<TermKind> {
         self.advance();
         Ok(TermKind::Apply(op, Box::new([self.nested(|parser| parser.binary(level))?])))
@@ -167,10 +172,17 @@ impl Parser<'_> {
         if is_reserved(word) {
             return Err(self.expected("an expression"));
         }
+        if let Some(aggregate) = self.aggregate()? {
+            return Ok(aggregate);
+        }
         let name = self.advance();
-        let may_end_here = self.grammar == Grammar::Bound || (self.grammar == Grammar::State && self.starts_line());
+        if self.indices_follow() {
+            return self.reference(name).map(TermKind::Name);
+        }
+        let may_end_here = matches!(self.grammar, Grammar::Bound | Grammar::Threshold)
+            || (self.grammar == Grammar::State && self.starts_line());
         if (may_end_here && function(word).is_none() && word != "func") || !self.eat_mark(b'(') {
-            return Ok(TermKind::Name);
+            return Ok(TermKind::Name(Reference { name, indices: Box::new([]), loc: name }));
         }
         if word != "func" {
             return self.call(name);
@@ -184,9 +196,12 @@ impl Parser<'_> {
         let word = name.text(self.source);
         let Some((op, arity)) = function(word) else {
             let error = self.error(name, format!("unknown function `{word}`"));
-            return Err(error.help("the functions are min, max, floor, ceil, round, pow, mod and log"));
+            return Err(error.help(match word {
+                "sum" | "count" | "all" | "any" => format!("`{word}` takes a range first, as in {word}(j : 1..N, …)"),
+                _ => "the functions are min, max, floor, ceil, round, pow, mod and log".to_owned(),
+            }));
         };
-        let arguments = self.separated(b',', Self::term)?;
+        let arguments = self.separated(b',', Self::parenthesised)?;
         self.expect_mark(b')')?;
         let wanted = match (arity, arguments.len()) {
             (None, 1) => "two or more arguments",
@@ -200,7 +215,9 @@ impl Parser<'_> {
 
 fn summand(token: Token, term: Term) -> Term {
     match token {
-        Token::Mark(b'-') => Term { loc: term.loc, kind: TermKind::Apply(Op::Neg, Box::new([term])) },
+        Token::Mark(b'-') => {
+            Term { loc: term.loc, is_indexed: term.is_indexed, kind: TermKind::Apply(Op::Neg, Box::new([term])) }
+        }
         _ => term,
     }
 }

@@ -1,6 +1,7 @@
 //! Recursive descent from tokens to the syntax tree. This file is the cursor that the grammars share.
 
 mod expression;
+mod family;
 mod model;
 mod path;
 mod property;
@@ -31,6 +32,8 @@ enum Grammar {
     Path,
     /// After `F<=`, where `T (a | b)` is a bound and an operand, not a call.
     Bound,
+    /// After `P>=`, where also `p [ a ]` is a threshold and an operand, not an index.
+    Threshold,
 }
 
 struct Parser<'a> {
@@ -39,6 +42,8 @@ struct Parser<'a> {
     next: usize,
     nesting: u32,
     grammar: Grammar,
+    /// Where the latest index or range starts.
+    last_index: Option<u32>,
 }
 
 /// A text that is one state formula and nothing else.
@@ -51,7 +56,7 @@ pub fn lone_term(source: &Arc<Source>) -> Result<Term> {
 
 impl<'a> Parser<'a> {
     fn new(source: &'a Arc<Source>, grammar: Grammar) -> Result<Self> {
-        Ok(Self { source, tokens: tokenize(source)?, next: 0, nesting: 0, grammar })
+        Ok(Self { source, tokens: tokenize(source)?, next: 0, nesting: 0, grammar, last_index: None })
     }
 
     fn ahead(&self, by: usize) -> (Token, Loc) {

@@ -7,8 +7,8 @@ use crate::error::{Error, Result};
 use crate::model::{ModelType, Type};
 use crate::source::Source;
 use crate::syntax::ast::{
-    Assignment, Body, Branch, Command, Definition, DefinitionKind, Domain, Earner, Loc, ModelFile, Module,
-    ModuleContent, RewardItem, Rewards, Variable,
+    Assignment, Body, Branch, Command, Definition, DefinitionKind, Domain, Earner, ModelFile, Module, ModuleContent,
+    Range, Reference, RewardItem, Rewards, Variable,
 };
 use crate::syntax::lexer::Token;
 
@@ -100,16 +100,30 @@ impl Parser<'_> {
         } else {
             return Ok(None);
         };
-        let body = match kind {
-            DefinitionKind::Constant(_) if self.peek() != EQUALS => None,
-            _ => Some(self.expect(EQUALS, "`=`").and_then(|_| self.term())?),
+        let ranges = if kind == DefinitionKind::Label { Vec::new() } else { self.ranges()? };
+        let is_constant = matches!(kind, DefinitionKind::Constant(_));
+        let body = if is_constant && ranges.is_empty() && self.peek() != EQUALS {
+            None
+        } else {
+            self.expect(EQUALS, "`=`")?;
+            let is_list = self.peek() == Token::Mark(b'[');
+            if is_list && !(is_constant && ranges.len() == 1) {
+                let error = self.error(self.here(), "only a constant with one index can be a list");
+                return Err(error.help("write `const int a[1..3] = [4, 5, 6];`, or an expression in the indices"));
+            }
+            Some(if is_list { self.list()? } else { self.term()? })
         };
         self.expect_mark(b';')?;
-        Ok(Some(Definition { kind, name, body }))
+        Ok(Some(Definition { kind, name, ranges, body }))
     }
 
     fn variable(&mut self) -> Result<Variable> {
         let name = self.name("a name for the variable")?;
+        if self.peek() == Token::Mark(b'[') && matches!(self.ahead(2).0, Token::Mark(b':') | Token::Dots) {
+            let error = self.error(name, "a variable cannot have a range of indices");
+            return Err(error.help("declare it as `s[i] : …` in a family, `module m[i : 1..N]`"));
+        }
+        let declared = self.reference(name)?;
         self.expect_mark(b':')?;
         let domain = if self.eat_word("bool") {
             Domain::Bool
@@ -130,11 +144,15 @@ impl Parser<'_> {
         };
         let initial = self.eat_word("init").then(|| self.term()).transpose()?;
         self.expect_mark(b';')?;
-        Ok(Variable { name, domain, initial })
+        Ok(Variable { declared, domain, initial })
     }
 
     fn module(&mut self) -> Result<Module> {
         let name = self.name("a name for the module")?;
+        let ranges = self.family_ranges()?;
+        if !ranges.is_empty() && self.peek() == EQUALS {
+            return Err(self.unsupported("a family cannot be made by renaming").help("write its body out"));
+        }
         if self.eat(EQUALS) {
             let base = self.name("the name of the module to copy")?;
             self.expect_mark(b'[')?;
@@ -145,28 +163,43 @@ impl Parser<'_> {
             })?;
             self.expect_mark(b']')?;
             self.expect_word("endmodule")?;
-            return Ok(Module { name, content: ModuleContent::Renamed { base, pairs } });
+            return Ok(Module { name, ranges, content: ModuleContent::Renamed { base, pairs } });
         }
         let mut body = Body::default();
         while !self.eat_word("endmodule") {
-            if self.peek() == Token::Mark(b'[') {
-                body.commands.push(self.command()?);
+            if self.peek() == Token::Mark(b'[') || self.loop_follows() {
+                body.commands.push(self.repeated(Self::command)?);
             } else if body.invariant.is_none() && self.eat_word("invariant") {
                 body.invariant = Some(self.term()?);
                 self.expect_word("endinvariant")?;
-            } else if self.ahead(1).0 == Token::Mark(b':') {
+            } else if self.ahead(self.past_name(0)).0 == Token::Mark(b':') {
                 body.variables.push(self.variable()?);
             } else {
                 return Err(self.expected("a variable `x : …`, a command `[] …` or `endmodule`"));
             }
         }
-        Ok(Module { name, content: ModuleContent::Body(body) })
+        Ok(Module { name, ranges, content: ModuleContent::Body(body) })
+    }
+
+    /// The ranges after a module's name. A module without variables has the bracket of a command there instead.
+    fn family_ranges(&mut self) -> Result<Vec<Range>> {
+        if self.ahead(2).0 == Token::Mark(b':') && self.peek() == Token::Mark(b'[') {
+            self.ranges()
+        } else {
+            Ok(Vec::new())
+        }
+    }
+
+    /// How far ahead the token is that follows the name `at` tokens ahead, and its indices.
+    fn past_name(&self, at: usize) -> usize {
+        if self.ahead(at + 1).0 == Token::Mark(b'[') { self.past_brackets(at + 1) } else { at + 1 }
     }
 
     /// `[action]` or `[]`.
-    fn action(&mut self) -> Result<Option<Loc>> {
+    fn action(&mut self) -> Result<Option<Reference>> {
         self.expect_mark(b'[')?;
         let action = (self.peek() == Token::Word).then(|| self.advance());
+        let action = action.map(|name| self.reference(name)).transpose()?;
         self.expect_mark(b']')?;
         Ok(action)
     }
@@ -183,14 +216,14 @@ impl Parser<'_> {
             let error = self.error(loc, "each of several updates needs a probability or a rate");
             return Err(error.help("write `0.5 : (x'=1) + 0.5 : (x'=2)`; join simultaneous assignments with `&`"));
         }
-        Ok(Command { action, guard, branches: branches.into(), loc })
+        Ok(Command { action, guard, branches: branches.into(), is_indexed: self.indexed_since(start), loc })
     }
 
     fn branch(&mut self) -> Result<Branch> {
         if self.peek() == Token::Mark(b'[') {
             return Err(self.unsupported("intervals of probabilities are not supported"));
         }
-        let assigns = self.peek() == Token::Mark(b'(') && self.ahead(2).0 == Token::Mark(b'\'');
+        let assigns = self.peek() == Token::Mark(b'(') && self.ahead(self.past_name(1)).0 == Token::Mark(b'\'');
         let stays = self.text() == "true" && self.ahead(1).0 != Token::Mark(b'?');
         let weight = if assigns || stays { None } else { Some(self.term()?) };
         if weight.is_some() && !self.eat_mark(b':') {
@@ -207,7 +240,8 @@ impl Parser<'_> {
 
     fn assignment(&mut self) -> Result<Assignment> {
         self.expect(Token::Mark(b'('), "an assignment such as `(x'=1)`")?;
-        let variable = self.name("a variable")?;
+        let name = self.name("a variable")?;
+        let variable = self.reference(name)?;
         self.expect(Token::Mark(b'\''), "`'` after the variable")?;
         self.expect(EQUALS, "`=`")?;
         let value = self.term()?;
@@ -219,18 +253,22 @@ impl Parser<'_> {
         let name = (self.peek() == Token::Quoted).then(|| self.quoted()).transpose()?;
         let mut items = Vec::new();
         while !self.eat_word("endrewards") {
-            let start = self.here();
-            let earner = match self.peek() {
-                Token::Mark(b'[') => Earner::Transition(self.action()?),
-                Token::End => return Err(self.expected("`endrewards`")),
-                _ => Earner::State,
-            };
-            let guard = self.term()?;
-            self.expect_mark(b':')?;
-            let value = self.term()?;
-            self.expect_mark(b';')?;
-            items.push(RewardItem { earner, guard, value, loc: self.since(start) });
+            items.push(self.repeated(Self::reward_item)?);
         }
         Ok(Rewards { name, items })
+    }
+
+    fn reward_item(&mut self) -> Result<RewardItem> {
+        let start = self.here();
+        let earner = match self.peek() {
+            Token::Mark(b'[') => Earner::Transition(self.action()?),
+            Token::End => return Err(self.expected("`endrewards`")),
+            _ => Earner::State,
+        };
+        let guard = self.term()?;
+        self.expect_mark(b':')?;
+        let value = self.term()?;
+        self.expect_mark(b';')?;
+        Ok(RewardItem { earner, guard, value, loc: self.since(start) })
     }
 }

@@ -111,13 +111,19 @@ impl Parser<'_> {
             ("multi", Token::Mark(b'(')) => {
                 Err(self.unsupported("multi-objective properties (`multi`) are not supported"))
             }
-            ("E" | "A", Token::Mark(b'[')) => {
+            ("E" | "A", Token::Mark(b'[')) if self.path_follows() => {
                 let error = self.unsupported(format!("the path quantifier `{word}` of CTL is not supported"));
                 Err(error.help("ask for a probability, as in P>0 [ … ] or P>=1 [ … ]"))
             }
             _ if self.grammar == Grammar::Path => self.temporal(),
             _ => Ok(None),
         }
+    }
+
+    /// Tells the quantifier in `E [ F a ]` from the variable `E[1]`.
+    fn path_follows(&self) -> bool {
+        let is_temporal = |by| matches!(self.ahead(by).1.text(self.source), "F" | "G" | "X" | "U" | "W" | "R");
+        (2..self.past_brackets(1)).any(is_temporal)
     }
 
     /// Tells the operator in `T<=5 [ F … ]` from the variable in `T<=5 U[1,2] …`, by the bracket after the number.
@@ -129,7 +135,7 @@ impl Parser<'_> {
                 (Token::Mark(b')'), _) if open > 0 => open -= 1,
                 (Token::Mark(b'+' | b'-' | b'*' | b'/' | b'^'), _) => {}
                 (Token::Word | Token::Integer | Token::Decimal | Token::Quoted, _) => {}
-                (Token::Mark(b'['), _) => return true,
+                (Token::Mark(b'['), _) if open == 0 => return true,
                 // Stopping at a comparison keeps nested look-ahead linear.
                 (Token::Compare(_), _) if open > 0 => return letter != "T",
                 (Token::End, _) => return false,
@@ -154,7 +160,7 @@ impl Parser<'_> {
         let comparison = self.comparison("`=?` or a threshold such as `>=0.9`")?;
         let threshold = match comparison == Comparison::Equal && self.eat_mark(b'?') {
             true => None,
-            false => Some((comparison, self.bound_value()?)),
+            false => Some((comparison, self.within(Grammar::Threshold, |parser| parser.binary(Level::Sum))?)),
         };
         self.expect_mark(b'[')?;
         let quantity = self.within(Grammar::Path, |parser| {
@@ -188,7 +194,7 @@ impl Parser<'_> {
         }
     }
 
-    /// The arithmetic after the comparison of a bound or a threshold.
+    /// The arithmetic after the comparison of a bound.
     pub(super) fn bound_value(&mut self) -> Result<Term> {
         self.within(Grammar::Bound, |parser| parser.binary(Level::Sum))
     }

@@ -46,6 +46,9 @@ impl Parser<'_> {
 
     fn actions(&mut self, closing: u8) -> Result<Vec<Loc>> {
         let actions = self.separated(b',', |parser| parser.name("an action"))?;
+        if self.peek() == Token::Mark(b'[') {
+            return Err(self.unsupported("indexed actions are not supported in a `system` block"));
+        }
         self.expect_mark(closing)?;
         Ok(actions)
     }
@@ -61,6 +64,9 @@ impl Parser<'_> {
         } else {
             Process::Module(self.name("the name of a module")?)
         };
+        if self.peek() == Token::Mark(b'[') {
+            return Err(self.unsupported("families of modules are not supported in a `system` block"));
+        }
         loop {
             process = if self.eat_mark(b'/') {
                 self.expect_mark(b'{')?;

@@ -1,0 +1,143 @@
+//! Ranges, and what is repeated over them: modules, commands, reward items and the terms of aggregates.
+
+use std::ops::RangeInclusive;
+
+use super::Elaborated;
+use super::frame::{Binding, Frame};
+use super::scope::Scope;
+use crate::error::Result;
+use crate::model::{Expr, Op};
+use crate::syntax::ast::{Aggregate, Fold, Loc, Range, Reference, Repeated, Selection};
+use crate::syntax::limits::MAX_MEMBERS;
+
+/// `s[1,2]`, or `s` without indices.
+pub fn indexed_name(name: &str, indices: &[i64]) -> String {
+    if indices.is_empty() {
+        return name.to_owned();
+    }
+    format!("{name}[{}]", indices.iter().map(i64::to_string).collect::<Vec<_>>().join(","))
+}
+
+pub fn length(values: &RangeInclusive<i64>) -> i128 {
+    (i128::from(*values.end()) - i128::from(*values.start()) + 1).max(0)
+}
+
+fn within_member_limit(frame: Frame, loc: Loc, what: &str, members: i128) -> Result<()> {
+    if members <= MAX_MEMBERS as i128 {
+        return Ok(());
+    }
+    Err(frame.error(loc, format!("{what} is too large: the limit is {MAX_MEMBERS} members")).help("narrow the range"))
+}
+
+impl Scope<'_> {
+    pub fn range(&mut self, frame: Frame, range: &Range) -> Elaborated<RangeInclusive<i64>> {
+        if let Some(index) = range.index.filter(|&index| frame.index(index).is_some()) {
+            let error = frame.error(index, format!("the index `{}` is already in use here", frame.text(index)));
+            return Err(error.help("give this one another name").into());
+        }
+        let what = "the end of a range";
+        let values = self.constant_int(frame, &range.low, what)?..=self.constant_int(frame, &range.high, what)?;
+        within_member_limit(frame, range.loc, "this range", length(&values))?;
+        Ok(values)
+    }
+
+    /// The values of the indices for each member of a family, with the last index running fastest.
+    pub fn members<'f>(&mut self, frame: Frame<'f>, ranges: &[Range]) -> Elaborated<Vec<Vec<Binding<'f>>>> {
+        let mut members = vec![Vec::new()];
+        for range in ranges {
+            let mut longer = Vec::new();
+            for outer in &members {
+                let values = self.range(frame.at(outer), range)?;
+                within_member_limit(frame, range.loc, "this family", longer.len() as i128 + length(&values))?;
+                longer.extend(values.map(|value| [&outer[..], &[frame.binding(range, value)]].concat()));
+            }
+            members = longer;
+        }
+        Ok(members)
+    }
+
+    /// Visits the values that meet the condition, for as long as `visit` returns true.
+    fn select(
+        &mut self,
+        frame: Frame,
+        over: &Selection,
+        mut visit: impl FnMut(&mut Self, Frame) -> Elaborated<bool>,
+    ) -> Elaborated<()> {
+        let values = self.range(frame, &over.range)?;
+        self.spend(frame, over.range.loc, length(&values) as usize + frame.indices.len())?;
+        let mut indices = frame.indices.to_vec();
+        for value in values {
+            indices.truncate(frame.indices.len());
+            indices.push(frame.binding(&over.range, value));
+            let frame = frame.at(&indices);
+            let is_selected = match &over.condition {
+                Some(condition) => self.constant_bool(frame, condition, "the condition of a range")?,
+                None => true,
+            };
+            if is_selected && !visit(self, frame)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits each item, once for each pass of the loops around it.
+    pub fn repeat<T>(
+        &mut self,
+        frame: Frame,
+        items: &[Repeated<T>],
+        visit: &mut dyn FnMut(&mut Self, Frame, &T) -> Elaborated<()>,
+    ) -> Elaborated<()> {
+        items.iter().try_for_each(|item| match item {
+            Repeated::Once(item) => visit(self, frame, item),
+            Repeated::For(over, items) => {
+                self.select(frame, over, |scope, frame| scope.repeat(frame, items, visit).map(|()| true))
+            }
+        })
+    }
+
+    pub fn aggregate(&mut self, frame: Frame, loc: Loc, aggregate: &Aggregate) -> Elaborated<Expr> {
+        let Aggregate { fold, over, body } = aggregate;
+        let (op, of_none) = match fold {
+            Fold::Sum | Fold::Count => (Op::Add, Some(Expr::int(0))),
+            Fold::All => (Op::And, Some(Expr::bool(true))),
+            Fold::Any => (Op::Or, Some(Expr::bool(false))),
+            Fold::Min => (Op::Min, None),
+            Fold::Max => (Op::Max, None),
+        };
+        let mut operands = Vec::new();
+        self.select(frame, over, |scope, frame| {
+            let operand = match fold {
+                Fold::Sum | Fold::Min | Fold::Max => scope.number(frame, body)?,
+                Fold::All | Fold::Any => scope.boolean(frame, body)?,
+                Fold::Count => {
+                    let condition = scope.boolean(frame, body)?;
+                    if condition.has_clock() {
+                        let error = frame.error(body.loc, "a count cannot depend on a clock");
+                        return Err(error.help("use `all` or `any`").into());
+                    }
+                    Expr::op(Op::Ite, vec![condition, Expr::int(1), Expr::int(0)])
+                }
+            };
+            let decides = matches!((op, operand.as_bool()), (Op::And, Some(false)) | (Op::Or, Some(true)));
+            operands.push(operand);
+            Ok(!decides)
+        })?;
+        if !operands.is_empty() {
+            return Ok(self.combine(frame, loc, op, operands)?);
+        }
+        let error = || frame.error(loc, "an empty range has no least or greatest value");
+        Ok(of_none.ok_or_else(|| error().help("rule the case out with `condition ? … : …`"))?)
+    }
+
+    /// Those of anything but an array of constants.
+    pub fn constant_indices(&mut self, frame: Frame, reference: &Reference) -> Elaborated<Vec<i64>> {
+        let what = "the index of a variable, an action or a formula";
+        reference.indices.iter().map(|index| self.constant_int(frame, index, what)).collect()
+    }
+
+    /// The name of an action, with its indices worked out.
+    pub fn action_name(&mut self, frame: Frame, action: &Reference) -> Elaborated<String> {
+        Ok(indexed_name(frame.text(frame.renamed(action.name)), &self.constant_indices(frame, action)?))
+    }
+}

@@ -1,0 +1,91 @@
+//! Where a term stands: its file, the renaming of its module, and the values of the indices around it.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use crate::error::Error;
+use crate::source::{Source, Span};
+use crate::syntax::ast::{Loc, Range};
+
+/// An index and its value. The index of a range such as `[1..4]` has an empty name.
+pub type Binding<'a> = (&'a str, i64);
+
+/// From a name in a module to the name in its copy, and where that is written.
+pub type Renaming<'a> = HashMap<&'a str, Loc>;
+
+/// Where a term stands, which decides what its names mean.
+#[derive(Clone, Copy)]
+pub struct Frame<'a> {
+    source: &'a Arc<Source>,
+    pub indices: &'a [Binding<'a>],
+    pub renaming: Option<&'a Renaming<'a>>,
+    /// A model does not see what property files define.
+    pub in_model: bool,
+}
+
+impl<'a> Frame<'a> {
+    pub fn model(source: &'a Arc<Source>) -> Self {
+        Self { source, indices: &[], renaming: None, in_model: true }
+    }
+
+    pub fn properties(source: &'a Arc<Source>) -> Self {
+        Self { source, indices: &[], renaming: None, in_model: false }
+    }
+
+    pub fn with(self, renaming: &'a Renaming<'a>) -> Self {
+        Self { renaming: (!renaming.is_empty()).then_some(renaming), ..self }
+    }
+
+    pub fn at(self, indices: &'a [Binding<'a>]) -> Self {
+        Self { indices, ..self }
+    }
+
+    pub fn renamed_by(self, renaming: Option<&'a Renaming<'a>>) -> Self {
+        Self { renaming, ..self }
+    }
+
+    pub fn binding(self, range: &Range, value: i64) -> Binding<'a> {
+        (range.index.map_or("", |index| self.text(index)), value)
+    }
+
+    /// The value of a name, if it is an index here.
+    pub fn index(self, name: Loc) -> Option<i64> {
+        self.indices.iter().find(|&&(index, _)| index == self.text(name)).map(|&(_, value)| value)
+    }
+
+    pub fn text(self, loc: Loc) -> &'a str {
+        loc.text(self.source)
+    }
+
+    /// Where the name that replaces this one is written, or else the name itself.
+    pub fn renamed(self, name: Loc) -> Loc {
+        self.renaming.and_then(|renaming| renaming.get(self.text(name))).copied().unwrap_or(name)
+    }
+
+    pub fn span(self, loc: Loc) -> Span {
+        loc.span(self.source)
+    }
+
+    pub fn error(self, loc: Loc, message: impl Into<String>) -> Error {
+        let named = self.indices.iter().filter(|(name, _)| !name.is_empty());
+        let values: Vec<_> = named.map(|(name, value)| format!("{name}={value}")).collect();
+        let place = if values.is_empty() { String::new() } else { format!(" (where {})", values.join(", ")) };
+        Error::input(message.into() + &place).at(&self.span(loc))
+    }
+
+    pub fn unknown<'n>(self, name: Loc, what: &str, known: impl Iterator<Item = &'n str>) -> Error {
+        unknown(self.text(name), what, known).at(&self.span(name))
+    }
+}
+
+pub fn unknown<'n>(name: &str, what: &str, known: impl Iterator<Item = &'n str>) -> Error {
+    // The distance takes quadratic time, so only the starts of very long names are compared.
+    let start = |name: &str| name.chars().take(64).collect::<String>().to_lowercase();
+    let sought = start(name);
+    let error = Error::input(format!("unknown {what} `{name:.200}`"));
+    match known.min_by_key(|&other| (strsim::osa_distance(&sought, &start(other)), other)) {
+        Some(nearest) => error.help(format!("the nearest known one is `{nearest:.200}`")),
+        None => error.help(format!("no {what} is declared")),
+    }
+}

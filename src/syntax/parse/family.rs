@@ -1,0 +1,156 @@
+//! Indices, ranges, aggregates and `for`. Each starts with tokens that plain PRISM never has in that place.
+
+use super::expression::Level;
+use super::{Grammar, Parser};
+use crate::error::Result;
+use crate::syntax::ast::{Aggregate, Fold, Loc, Range, Reference, Repeated, Selection, Term, TermKind};
+use crate::syntax::lexer::Token;
+use crate::syntax::limits::MAX_INDICES;
+
+impl Parser<'_> {
+    /// A name that was just read, with the indices that follow it.
+    pub(super) fn reference(&mut self, name: Loc) -> Result<Reference> {
+        let indices = self.bracketed(|parser| parser.inner(Self::term))?;
+        Ok(Reference { name, indices: indices.into(), loc: self.since(name) })
+    }
+
+    /// `[i : 1..N, j : 1..N]` after the name in a declaration, or nothing.
+    pub(super) fn ranges(&mut self) -> Result<Vec<Range>> {
+        self.bracketed(|parser| {
+            let range = parser.range()?;
+            if parser.peek() == Token::Mark(b'|') {
+                let error = parser.error(parser.here(), "the range of a declaration cannot have a condition");
+                return Err(error.help("only `for`, sum, count, all, any, min and max take one"));
+            }
+            Ok(range)
+        })
+    }
+
+    fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let start = self.here();
+        if !self.eat_mark(b'[') {
+            return Ok(Vec::new());
+        }
+        let items = self.separated(b',', item)?;
+        self.expect_mark(b']')?;
+        if items.len() > MAX_INDICES {
+            return Err(
+                self.error(self.since(start), format!("there are too many indices: the limit is {MAX_INDICES}"))
+            );
+        }
+        self.last_index = Some(start.start);
+        Ok(items)
+    }
+
+    /// Parses what brackets set apart from the bound or path formula around it.
+    fn inner<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.within(if self.grammar == Grammar::Model { Grammar::Model } else { Grammar::State }, parse)
+    }
+
+    /// Whether an index or a range was read since `start`.
+    pub(super) fn indexed_since(&self, start: Loc) -> bool {
+        self.last_index.is_some_and(|at| at >= start.start)
+    }
+
+    /// Whether the bracket after a name holds indices. In `P>=p [ a ]` it does not, and in `P>=p[1] [ a ]` it does.
+    pub(super) fn indices_follow(&self) -> bool {
+        let goes_on = |token| matches!(token, Token::Mark(b'[' | b'+' | b'-' | b'*' | b'/' | b'^'));
+        self.peek() == Token::Mark(b'[')
+            && (self.grammar != Grammar::Threshold || goes_on(self.ahead(self.past_brackets(0)).0))
+    }
+
+    /// How far ahead the token is that follows the brackets which open `at` tokens ahead.
+    pub(super) fn past_brackets(&self, mut at: usize) -> usize {
+        let mut open = 0;
+        loop {
+            let token = self.ahead(at).0;
+            open += i32::from(matches!(token, Token::Mark(b'(' | b'[')));
+            open -= i32::from(matches!(token, Token::Mark(b')' | b']')));
+            at += 1;
+            if open <= 0 || token == Token::End {
+                return at;
+            }
+        }
+    }
+
+    fn range(&mut self) -> Result<Range> {
+        let start = self.here();
+        let is_named = self.ahead(1).0 == Token::Mark(b':');
+        let index = is_named.then(|| self.name("a name for the index")).transpose()?;
+        self.next += usize::from(is_named);
+        let end = |parser: &mut Self| parser.nested(|parser| parser.inner(|parser| parser.binary(Level::Sum)));
+        let low = end(self)?;
+        if !self.eat(Token::Dots) {
+            return Err(self.expected("`..`").help("a range is written i : 1..N"));
+        }
+        Ok(Range { index, low, high: end(self)?, loc: self.since(start) })
+    }
+
+    /// Whether the next word is followed by `(j :`.
+    fn selection_follows(&self) -> bool {
+        [1, 2, 3].map(|by| self.ahead(by).0) == [Token::Mark(b'('), Token::Word, Token::Mark(b':')]
+    }
+
+    /// From the word before `(j :` to the end of the range and its condition.
+    fn selection(&mut self) -> Result<Selection> {
+        self.last_index = Some(self.advance().start);
+        self.advance();
+        let range = self.range()?;
+        let condition = self.eat_mark(b'|').then(|| self.inner(Self::term)).transpose()?;
+        Ok(Selection { range, condition })
+    }
+
+    pub(super) fn aggregate(&mut self) -> Result<Option<TermKind>> {
+        if !self.selection_follows() {
+            return Ok(None);
+        }
+        let fold = match self.text() {
+            "sum" => Fold::Sum,
+            "count" => Fold::Count,
+            "all" => Fold::All,
+            "any" => Fold::Any,
+            "min" => Fold::Min,
+            "max" => Fold::Max,
+            _ => return Err(self.expected("sum, count, all, any, min or max before a range")),
+        };
+        let over = self.selection()?;
+        self.expect_mark(b',')?;
+        if self.ahead(1).0 == Token::Mark(b':') {
+            let error = self.error(self.here(), "an aggregate has one range");
+            return Err(error.help("nest them, as in sum(i : 1..N, sum(j : 1..N, …))"));
+        }
+        let body = self.inner(Self::term)?;
+        self.expect_mark(b')')?;
+        Ok(Some(TermKind::Aggregate(Box::new(Aggregate { fold, over, body }))))
+    }
+
+    /// `[a, b, c]`, the value of an array.
+    pub(super) fn list(&mut self) -> Result<Term> {
+        let start = self.advance();
+        let items = if self.peek() == Token::Mark(b']') { Vec::new() } else { self.separated(b',', Self::term)? };
+        self.expect_mark(b']')?;
+        Ok(self.finish(start, TermKind::List(items.into())))
+    }
+
+    pub(super) fn loop_follows(&self) -> bool {
+        self.text() == "for" && self.selection_follows()
+    }
+
+    /// One item, or a `for` around any number of them.
+    pub(super) fn repeated<T>(&mut self, item: fn(&mut Self) -> Result<T>) -> Result<Repeated<T>> {
+        if !self.loop_follows() {
+            return item(self).map(Repeated::Once);
+        }
+        let start = self.here();
+        let over = self.selection()?;
+        self.expect_mark(b')')?;
+        let mut items = Vec::new();
+        while !self.eat_word("endfor") {
+            if self.peek() == Token::End || matches!(self.text(), "endmodule" | "endrewards") {
+                return Err(self.error(start, "this `for` is never closed").help("end it with `endfor`"));
+            }
+            items.push(self.nested(|parser| parser.repeated(item))?);
+        }
+        Ok(Repeated::For(Box::new(over), items))
+    }
+}
