@@ -42,7 +42,8 @@ mod zones;
 
 pub use api::{Export, Format, Input, Study};
 pub use check::{
-    Answer, Control, Distribution, Ending, Engine, Guarantee, Options, Progress, Quantile, TestParameters, Walk,
+    Answer, Control, Distribution, End, Ending, Engine, Guarantee, Options, PathSample, Progress, Quantile,
+    TestParameters, Walk,
 };
 pub use error::{Error, ErrorKind};
 pub use kernel::{Adversary, TimeGrid};

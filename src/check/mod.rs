@@ -3,12 +3,16 @@
 #[cfg(test)]
 mod agreement_tests;
 mod answer;
+#[cfg(test)]
+mod arithmetic_tests;
 mod cross;
 mod memory;
 mod nested;
 mod numeric;
 mod options;
+mod plan;
 mod question;
+mod samples;
 mod simulation;
 #[cfg(test)]
 mod simulation_tests;
@@ -16,8 +20,10 @@ mod start;
 #[cfg(test)]
 mod tests;
 
+pub use crate::sim::End;
 pub use answer::{Answer, Checked, Distribution, Ending, Guarantee, Quantile, TestParameters, Walk};
 pub use options::{Control, Engine, Options, Progress};
+pub use samples::PathSample;
 
 use crate::logic::Property;
 use crate::model::Model;

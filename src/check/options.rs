@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::samples::SampleHandler;
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
-use crate::model::Expr;
+use crate::model::{Expr, Value};
 use crate::source::Span;
 
 /// How a property is answered.
@@ -41,6 +42,8 @@ pub struct Options {
     pub time: Option<TimeGrid>,
     /// Picks one of several initial states.
     pub(crate) init: Option<(Expr, Span)>,
+    /// For each property, the constants that its samples are labelled with.
+    pub(crate) points: Vec<Vec<(String, Value)>>,
     /// The most that a test's chance of a wrong "false" may be.
     pub alpha: f64,
     /// The most that a test's chance of a wrong "true" may be.
@@ -78,6 +81,7 @@ impl Default for Options {
             adversary: None,
             time: None,
             init: None,
+            points: Vec::new(),
             alpha: 0.01,
             beta: 0.01,
             delta: None,
@@ -156,6 +160,8 @@ pub struct Control {
     pub cancel: Arc<AtomicBool>,
     /// Called about ten times a second, and not at all during a quick check.
     pub progress: Option<ProgressHandler>,
+    /// Called for each property with exactly the paths that its answer is made from, in their order.
+    pub samples: Option<SampleHandler>,
 }
 
 /// The state of the unfinished property that is furthest from its end.

@@ -7,7 +7,9 @@ use crate::logic::{Operator, Quantity, Query, Threshold};
 use crate::model::{Comparison, Model};
 use crate::sim::{Experiment, LongRun, TOLERANCE};
 use crate::source::Span;
-use crate::stats::{Conclusion, Hypotheses, Interval, Obstacle, Precision, Rule};
+use crate::stats::{
+    Conclusion, Distribution, Function, Hypotheses, Interval, Joint, Obstacle, Part, Precision, Rule, Values,
+};
 
 const DELTA: f64 = 0.005;
 const WIDTH: f64 = 0.01;
@@ -21,6 +23,9 @@ pub struct Question<'a> {
     /// The chances of a wrong "false" and of a wrong "true" that it may spend.
     pub alpha: f64,
     pub beta: f64,
+    /// The answer is its value times `scale`, plus `offset`.
+    pub scale: f64,
+    pub offset: f64,
     /// How many operators it pays for, nested at any depth.
     nested: usize,
 }
@@ -37,8 +42,15 @@ impl<'a> Question<'a> {
             }
             Operator::Deadlock => return Err(refuse("\"deadlock\" of a pta is not supported outside P, R and T")),
         };
-        let question =
-            Self { query, span, alpha: options.alpha, beta: options.beta, nested: nested::count_in(&query.quantity) };
+        let question = Self {
+            query,
+            span,
+            alpha: options.alpha,
+            beta: options.beta,
+            scale: 1.0,
+            offset: 0.0,
+            nested: nested::count_in(&query.quantity),
+        };
         let about_all_adversaries = query.optimum.is_some() || query.threshold.is_some();
         if model.kind.has_choices() && options.adversary.is_none() && about_all_adversaries {
             return Err(refuse("this needs a search over adversaries, which is not supported yet").help(
@@ -67,7 +79,7 @@ impl<'a> Question<'a> {
 
     /// The rule for the experiment's quantity with this index.
     pub fn rule(&self, experiment: &Experiment, index: usize, options: &Options) -> Rule {
-        let rule = self.plain_rule(experiment.range(index), options);
+        let rule = self.plain_rule(range(experiment, index), options);
         match experiment.long_run(index) {
             Some(LongRun::Batches { .. }) => rule.of_batch_means(),
             Some(_) if !self.is_probability() => rule.blurred(TOLERANCE),
@@ -75,14 +87,38 @@ impl<'a> Question<'a> {
         }
     }
 
+    /// The rule for a function of these questions, which are the experiment's quantities from `first` on.
+    pub fn joint(
+        questions: &[Self],
+        function: Function,
+        experiment: &Experiment,
+        first: usize,
+        options: &Options,
+    ) -> Joint {
+        let part = |(question, index): (&Self, usize)| {
+            let is_solved = experiment.long_run(index).is_some() && !question.is_probability();
+            let blur = if is_solved { TOLERANCE } else { 0.0 };
+            Part { range: range(experiment, index), is_probability: question.is_probability(), blur }
+        };
+        let parts = questions.iter().zip(first..).map(part).collect();
+        let kept = if questions.iter().any(|question| question.nested > 0) { 1.0 - NESTED_SHARE } else { 1.0 };
+        let precision = precision(options).unwrap_or(Precision::Relative(WIDTH));
+        Joint::new(function, parts, precision, kept * (1.0 - options.confidence))
+    }
+
+    /// The distribution of its paths' values, which lie in the range.
+    pub fn distribution(&self, values: Values, range: Interval, options: &Options) -> Option<Distribution> {
+        let kept = if self.nested > 0 { 1.0 - NESTED_SHARE } else { 1.0 };
+        // A threshold can end the run before its --samples.
+        let planned = options.samples.filter(|_| self.query.threshold.is_none());
+        values.distribution(range, planned, kept * self.error(options))
+    }
+
     /// `range` holds the value of every path.
-    fn plain_rule(&self, range: Option<(f64, f64)>, options: &Options) -> Rule {
-        let precision = match (options.samples, options.width, options.rel_width) {
-            (Some(n), ..) => Precision::Samples(n),
-            (_, Some(width), _) => Precision::Absolute(width),
-            (.., Some(share)) => Precision::Relative(share),
-            _ if self.is_share() => Precision::Absolute(WIDTH),
-            _ => Precision::Relative(WIDTH),
+    fn plain_rule(&self, range: Interval, options: &Options) -> Rule {
+        let precision = match precision(options) {
+            None if self.is_share() => Precision::Absolute(WIDTH),
+            asked => asked.unwrap_or(Precision::Relative(WIDTH)).before(self.scale, self.offset),
         };
         let threshold = self.query.threshold.map(|threshold| threshold.value.value);
         let kept = if self.nested > 0 { 1.0 - NESTED_SHARE } else { 1.0 };
@@ -96,10 +132,7 @@ impl<'a> Question<'a> {
                 Rule::test(Hypotheses { low, high, wrongly_low, wrongly_high }, options.samples, error)
             }
             None if self.is_probability() => Rule::probability(precision, error),
-            None => {
-                let range = range.map_or(Interval::EVERYTHING, |(lower, upper)| Interval { lower, upper });
-                Rule::mean(range, threshold, precision, error)
-            }
+            None => Rule::mean(range, threshold, precision, error),
         }
     }
 
@@ -187,13 +220,24 @@ impl<'a> Question<'a> {
     }
 
     /// Whether its value lies between 0 and 1.
-    fn is_share(&self) -> bool {
+    pub fn is_share(&self) -> bool {
         !matches!(self.query.quantity, Quantity::Expectation(..))
     }
 
-    fn holds_above(&self) -> bool {
+    pub fn holds_above(&self) -> bool {
         self.query.threshold.is_some_and(|t| matches!(t.comparison, Comparison::AtLeast | Comparison::Greater))
     }
+}
+
+/// Holds every path's value of the experiment's quantity with this index.
+pub fn range(experiment: &Experiment, index: usize) -> Interval {
+    experiment.range(index).map_or(Interval::EVERYTHING, |(lower, upper)| Interval { lower, upper })
+}
+
+/// `None` if the options do not say.
+fn precision(options: &Options) -> Option<Precision> {
+    let width = options.width.map(Precision::Absolute).or(options.rel_width.map(Precision::Relative));
+    options.samples.map(Precision::Samples).or(width)
 }
 
 fn explain(obstacle: Obstacle, options: &Options) -> String {
@@ -208,6 +252,10 @@ fn explain(obstacle: Obstacle, options: &Options) -> String {
         }
         Obstacle::OutOfSamples => "the paths ran out before a verdict; raise --samples, or leave it out".into(),
         Obstacle::Blurred => "simulation does not solve bottom components that closely; use --engine exact".into(),
+        Obstacle::ZeroDivisor => {
+            "a denominator cannot be told from 0, so the quotient has no bounds; check it on its own, or give more --samples".into()
+        }
+        Obstacle::Undefined => "an infinite expectation leaves this arithmetic without a value; check each part on its own".into(),
         Obstacle::Overflow => "the values are too large to compute their variance; scale the reward down".into(),
     }
 }

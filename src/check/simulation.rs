@@ -4,25 +4,29 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::nested::Nest;
-use super::question::Question;
-use super::start::{initial_state, without_filters};
+use super::plan::{Plan, Shape};
+use super::question::{self, Question};
+use super::samples;
+use super::start::initial_state;
 use super::{Answer, Checked, Control, Ending, Engine, Guarantee, Options, Progress};
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::Property;
-use crate::model::{Expr, Model, ModelType, Node, Op, Value};
-use crate::sim::{Experiment, LongRun, PathOptions, Run, Track};
+use crate::model::{Model, ModelType, Value};
+use crate::sim::{Estimator, Experiment, LongRun, PathOptions, Run, Sample, Track};
+use crate::stats::{Interval, Values};
 
 pub fn simulate(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Result<Checked> {
     let started = Instant::now();
     let initial = initial_state(model, options.init.as_ref())?;
     let job = Job { model, initial: &initial, options, control, started };
-    let mut plans: Vec<Result<Plan>> = properties.iter().map(|property| job.plan(property)).collect();
+    let mut plans: Vec<Result<Plan>> =
+        properties.iter().map(|property| Plan::new(property, model, &initial, options)).collect();
     let (tracks, warnings) = job.sample(&mut plans)?;
     let mut tracks = tracks.into_iter();
     let answers = plans.into_iter().map(|plan| {
         let plan = plan?;
-        job.answer(&plan, tracks.by_ref().take(plan.questions.len()).collect())
+        job.answer(&plan, tracks.by_ref().take(plan.tracks()).collect())
     });
     Ok(Checked { answers: answers.collect(), warnings })
 }
@@ -35,56 +39,30 @@ struct Job<'a> {
     started: Instant,
 }
 
-/// What is left of a property in the initial state.
-struct Plan<'a> {
-    property: &'a Property,
-    /// A constant, one operator, or a Boolean combination of tests.
-    expr: Expr,
-    /// Each with its operator's index.
-    questions: Vec<(u32, Question<'a>)>,
-}
-
 /// What an answer must say about how the values of its paths were found.
 struct Basis {
+    range: Interval,
     long_run: Option<LongRun>,
     /// The weakest among the nested operators.
     guarantee: Option<Guarantee>,
     notes: Vec<String>,
 }
 
-impl<'a> Job<'a> {
-    fn plan(&self, property: &'a Property) -> Result<Plan<'a>> {
-        let mut operators = Vec::new();
-        let expr = without_filters(&property.formula, self.model, self.initial, &mut operators);
-        let mut expr = expr.with_values(|variable| Some(self.initial[variable.index()]));
-        let mut questions = Vec::new();
-        for index in expr.operators() {
-            let question = Question::new(operators[index as usize], self.model, self.options)?;
-            match question.trivial_verdict() {
-                Some(verdict) => expr = expr.with_verdict(index, verdict),
-                None => questions.push((index, question)),
-            }
+impl Basis {
+    /// For quantities that are estimated together.
+    fn with(mut self, other: Self) -> Self {
+        if !matches!(self.long_run, Some(LongRun::Batches { .. })) {
+            self.long_run = other.long_run.or(self.long_run);
         }
-        let left = expr.operators();
-        questions.retain(|(index, _)| left.contains(index));
-        if !matches!(expr.node(), Node::Operator(_)) {
-            let mut arithmetic = false;
-            expr.walk(&mut |e| arithmetic |= matches!(e.node(), Node::Op(op, _) if !is_connective(*op)));
-            if !questions.is_empty() && (arithmetic || questions.iter().any(|(_, q)| q.query.threshold.is_none())) {
-                return Err(Error::unsupported(
-                    "simulation does not support arithmetic on the results of P, R and T yet",
-                )
-                .at(&property.span)
-                .help("ask for each as a property of its own, or write a threshold as in P>=0.5 [ … ]"));
-            }
-            // A wrong verdict needs a wrong part, of either kind.
-            let error = self.options.alpha.min(self.options.beta) / questions.len() as f64;
-            questions.iter_mut().for_each(|(_, question)| (question.alpha, question.beta) = (error, error));
-        }
-        Ok(Plan { property, expr, questions })
+        self.guarantee = self.guarantee.max(other.guarantee);
+        self.notes.extend(other.notes);
+        self.notes.dedup();
+        self
     }
+}
 
-    /// Gives a track for each question of the plans that remain, and the warnings.
+impl<'a> Job<'a> {
+    /// Gives the tracks of the plans that remain, and the warnings.
     fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Vec<(Track, Basis)>, Vec<String>)> {
         if questions_in(plans).next().is_none() {
             return Ok(Default::default());
@@ -94,6 +72,7 @@ impl<'a> Job<'a> {
             cancel: &self.control.cancel,
             deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
             progress: &|_| {},
+            recorder: None,
         };
         let all = |plans: &[_]| {
             let questions: Vec<_> = questions_in(plans).map(|(_, question)| question).collect();
@@ -116,32 +95,63 @@ impl<'a> Job<'a> {
                 all(plans)?
             }
         };
-        let (owners, mut tracks): (Vec<usize>, Vec<Track>) = questions_in(plans)
-            .enumerate()
-            .map(|(i, (owner, question))| (owner, Track::new(question.rule(&experiment, i, self.options))))
-            .unzip();
+        let (mut owners, mut tracks, mut merged) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut bases, mut first) = (bases.into_iter(), 0);
+        for (owner, plan) in plans.iter().enumerate() {
+            let Ok(plan) = plan else { continue };
+            for (place, track) in self.tracks(plan, &experiment, first, plans.len()).into_iter().enumerate() {
+                merged.extend(bases.by_ref().take(track.width()).reduce(Basis::with));
+                owners.push((owner, plan, place));
+                tracks.push(track);
+            }
+            first += plan.questions.len();
+        }
         let handler = &self.control.progress;
         let progress = |tracks: &[Track]| {
             let open = tracks.iter().zip(&owners).filter(|(track, _)| track.is_active());
             let slowest = open.min_by(|a, b| a.0.rule.done().total_cmp(&b.0.rule.done()));
-            if let (Some(handler), Some((Track { rule, .. }, &property))) = (handler, slowest) {
-                handler(&Progress {
-                    property,
-                    states: None,
-                    samples: rule.samples(),
-                    estimate: rule.estimate(),
-                    done: rule.done(),
+            if let (Some(handler), Some((Track { rule, samples, .. }, &(property, plan, _)))) = (handler, slowest) {
+                let estimate = rule.estimate().map(|mean| match &plan.shape {
+                    Shape::Affine(map) => map.at(|_| mean),
+                    _ => mean,
                 });
+                handler(&Progress { property, states: None, samples: *samples, estimate, done: rule.done() });
             }
         };
-        let run = Run { progress: &progress, ..run };
+        let recorder = self.control.samples.as_ref().map(|handler| {
+            |track: usize, path, samples: &[Sample]| {
+                let (owner, plan, place) = owners[track];
+                let constants = self.options.points.get(owner).map_or(&[][..], Vec::as_slice);
+                samples::hand_over(handler, (plan, constants), place, path, samples);
+            }
+        });
+        let run = Run { progress: &progress, recorder: recorder.as_ref().map(|recorder| recorder as _), ..run };
         let mut warnings = Vec::new();
         for warning in run.sample(&experiment, &mut tracks)? {
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }
         }
-        Ok((tracks.into_iter().zip(bases).collect(), warnings))
+        Ok((tracks.into_iter().zip(merged).collect(), warnings))
+    }
+
+    /// The plan's questions are the experiment's quantities from `first` on. It is one of so many plans.
+    fn tracks(&self, plan: &Plan, experiment: &Experiment, first: usize, among: usize) -> Vec<Track> {
+        let questions: Vec<_> = plan.questions.iter().map(|&(_, question)| question).collect();
+        let rule = |(question, index): (&Question, usize)| question.rule(experiment, index, self.options);
+        match &plan.shape {
+            Shape::Affine(map) => {
+                let wanted =
+                    self.options.distribution && !questions[0].is_share() && experiment.long_run(first).is_none();
+                let values = wanted.then(|| Values::new(map.clone(), among));
+                vec![Track { values, ..Track::new(rule((&questions[0], first)).recorded()) }]
+            }
+            Shape::Joint(function) => {
+                let joint = Question::joint(&questions, function.clone(), experiment, first, self.options);
+                vec![Track::of(Estimator::Joint(joint))]
+            }
+            Shape::Combined => questions.iter().zip(first..).map(rule).map(Track::new).collect(),
+        }
     }
 
     fn experiment(&self, questions: &[Question<'a>], halt: &AtomicBool) -> Result<(Experiment<'a>, Vec<Basis>)> {
@@ -166,6 +176,7 @@ impl<'a> Job<'a> {
             notes.sort();
             notes.dedup();
             Basis {
+                range: question::range(&experiment, i),
                 long_run: experiment.long_run(i),
                 guarantee: inner.iter().map(|inner| inner.guarantee).max(),
                 notes,
@@ -186,7 +197,7 @@ impl<'a> Job<'a> {
     fn answer(&self, plan: &Plan, tracks: Vec<(Track, Basis)>) -> Result<Answer> {
         let parts = plan.questions.iter().zip(tracks).map(|((_, question), track)| self.part(plan, question, track));
         let mut parts = parts.collect::<Result<Vec<Answer>>>()?;
-        if let Node::Operator(_) = plan.expr.node() {
+        if !matches!(plan.shape, Shape::Combined) {
             return Ok(parts.remove(0));
         }
         if !parts.is_empty() {
@@ -208,7 +219,11 @@ impl<'a> Job<'a> {
         if let Some(error) = track.error {
             return Err(error);
         }
-        let found = track.rule.conclude();
+        let mut found = track.rule.conclude();
+        found.samples = track.samples;
+        if let Shape::Affine(map) = &plan.shape {
+            (found.value, found.interval) = (found.value.map(|mean| map.at(|_| mean)), map.over(&[found.interval]));
+        }
         let mut answer = Answer {
             adversary: self.model.kind.has_choices().then(|| self.adversary()),
             time: (self.model.kind == ModelType::Pta).then(|| self.grid()),
@@ -218,6 +233,15 @@ impl<'a> Job<'a> {
             ..Answer::new(plan.property, Engine::Simulation, found.method)
         };
         question.answer(&found, basis.long_run, self.options, &mut answer);
+        if let (Shape::Affine(_), Estimator::One(rule)) = (&plan.shape, &track.rule) {
+            answer.walk = rule.walk(question.holds_above());
+        }
+        if let Some(values) = track.values.take() {
+            answer.distribution = question.distribution(values, basis.range, self.options);
+            if let Some(kept) = answer.distribution.as_ref().filter(|kept| kept.samples == track.samples) {
+                answer.undecided = Some(kept.undecided);
+            }
+        }
         answer.guarantee = answer.guarantee.max(basis.guarantee);
         answer.notes.extend(basis.notes);
         if track.is_active() && self.control.cancel.load(Relaxed) {
@@ -262,9 +286,4 @@ fn questions_in<'a, 'p>(plans: &'p [Result<Plan<'a>>]) -> impl Iterator<Item = (
         plan.iter().flat_map(|plan| &plan.questions).map(move |&(_, question)| (owner, question))
     };
     plans.iter().enumerate().flat_map(of)
-}
-
-/// Comparisons count, as `<=>` is one; those of numbers are told by their operands.
-fn is_connective(op: Op) -> bool {
-    matches!(op, Op::Not | Op::And | Op::Or | Op::Compare(_))
 }

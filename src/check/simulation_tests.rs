@@ -22,7 +22,7 @@ const REPAIR: &str = "ctmc module m up:bool; [fix] !up -> 3:(up'=true); [] up ->
 const COUNTED: &str = "ctmc module m up:bool; n:int; [fix] !up -> 3:(up'=true)&(n'=n+1); [] up -> 1:(up'=false);
     endmodule rewards [fix] true : 1; endrewards";
 
-fn ask(model: &str, property: &str, options: &Options) -> Result<Answer> {
+pub(super) fn ask(model: &str, property: &str, options: &Options) -> Result<Answer> {
     let model = ModelFile::parse(Source::new("model", model))?;
     let files = [PropertyFile::parse(Source::new("property", property))?];
     let instance = Instance::new(&model, &files, &[])?;

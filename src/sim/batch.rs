@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
-use super::path::{Experiment, Outcome, Runner};
+use super::path::{End, Experiment, Outcome, Runner};
 use crate::error::{Error, Result};
 
 /// What one path gave for one quantity.
@@ -12,6 +12,8 @@ pub struct Sample {
     /// NaN if the path is undecided.
     pub value: f64,
     pub steps: u64,
+    pub time: f64,
+    pub end: End,
 }
 
 /// Numbered paths, each of which always gives the same samples.
@@ -76,7 +78,8 @@ impl Sampler for (Runner<'_>, Vec<Outcome>) {
         outcomes.resize(active.len(), Outcome::default());
         runner.run(path, active, outcomes)?;
         for (outcome, _) in outcomes.iter().zip(active).filter(|(_, active)| **active) {
-            samples.push(Sample { value: outcome.value.unwrap_or(f64::NAN), steps: outcome.steps });
+            let Outcome { value, steps, time, end } = *outcome;
+            samples.push(Sample { value: value.unwrap_or(f64::NAN), steps, time, end });
         }
         Ok(())
     }

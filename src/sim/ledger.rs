@@ -4,32 +4,14 @@ use std::ops::{ControlFlow, Range};
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use super::batch::{Batch, Paths, Sampler};
+use super::batch::{Batch, Paths, Sample, Sampler};
+use super::track::Track;
 use crate::error::{Error, ErrorKind};
-use crate::stats::Rule;
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
-/// The account of one quantity.
-#[derive(Clone, Debug)]
-pub struct Track {
-    pub rule: Rule,
-    pub steps: u64,
-    /// Met by a path that the rule needed.
-    pub error: Option<Error>,
-    /// When the rule finished.
-    pub finished: Option<Instant>,
-}
-
-impl Track {
-    pub fn new(rule: Rule) -> Self {
-        Self { rule, steps: 0, error: None, finished: None }
-    }
-
-    pub fn is_active(&self) -> bool {
-        self.error.is_none() && !self.rule.is_finished()
-    }
-}
+/// Sees each path that counts for a track: the index of the track, the number of the path, and its samples.
+pub type Recorder<'a> = &'a (dyn Fn(usize, u64, &[Sample]) + Sync);
 
 pub struct Ledger<'a, P: Paths + 'a> {
     tracks: &'a mut [Track],
@@ -44,6 +26,7 @@ pub struct Ledger<'a, P: Paths + 'a> {
     heard: Vec<String>,
     pub warnings: Vec<String>,
     progress: &'a (dyn Fn(&[Track]) + Sync),
+    recorder: Option<Recorder<'a>>,
     reported: Instant,
 }
 
@@ -53,13 +36,30 @@ impl<'a, P: Paths> Ledger<'a, P> {
         paths: &'a P,
         halt: &'a AtomicBool,
         progress: &'a (dyn Fn(&[Track]) + Sync),
+        recorder: Option<Recorder<'a>>,
     ) -> Self {
         let (heard, warnings) = (Vec::new(), Vec::new());
-        Self { tracks, paths, halt, next: 0, witness: None, heard, warnings, progress, reported: Instant::now() }
+        Self {
+            tracks,
+            paths,
+            halt,
+            next: 0,
+            witness: None,
+            heard,
+            warnings,
+            progress,
+            recorder,
+            reported: Instant::now(),
+        }
     }
 
+    /// For each quantity, whether its track is active.
     pub fn active(&self) -> Vec<bool> {
-        self.tracks.iter().map(Track::is_active).collect()
+        self.quantities(|i| self.tracks[i].is_active())
+    }
+
+    fn quantities(&self, of_track: impl Fn(usize) -> bool) -> Vec<bool> {
+        self.tracks.iter().enumerate().flat_map(|(i, track)| std::iter::repeat_n(of_track(i), track.width())).collect()
     }
 
     /// The number of paths after which an active quantity is sure to drop out.
@@ -72,16 +72,18 @@ impl<'a, P: Paths> Ledger<'a, P> {
     pub fn consume(&mut self, batch: Batch) -> ControlFlow<()> {
         debug_assert_eq!(batch.paths.start, self.next);
         let active = self.active();
-        let mut open: Vec<&mut Track> = self.tracks.iter_mut().filter(|track| track.is_active()).collect();
+        let mut open: Vec<_> = self.tracks.iter_mut().enumerate().filter(|(_, track)| track.is_active()).collect();
         let mut changed = false;
-        for row in batch.samples.chunks_exact(open.len()) {
-            self.next += 1;
-            for (track, sample) in open.iter_mut().zip(row) {
-                track.steps = track.steps.saturating_add(sample.steps);
-                if track.rule.push(sample.value) {
-                    (track.finished, changed) = (Some(Instant::now()), true);
+        for mut row in batch.samples.chunks_exact(open.iter().map(|(_, track)| track.width()).sum()) {
+            for (index, track) in &mut open {
+                let own;
+                (own, row) = row.split_at(track.width());
+                if let Some(recorder) = self.recorder {
+                    recorder(*index, self.next, own);
                 }
+                changed |= track.push(own);
             }
+            self.next += 1;
             if changed {
                 break;
             }
@@ -108,13 +110,12 @@ impl<'a, P: Paths> Ledger<'a, P> {
 
     /// The next path failed. Quantities that are decided before it gets that far go on.
     fn blame(&mut self, error: Error) {
-        let active = self.active();
-        let open: Vec<usize> = (0..active.len()).filter(|&i| active[i]).collect();
+        let open: Vec<usize> = (0..self.tracks.len()).filter(|&i| self.tracks[i].is_active()).collect();
         let mut errors = Vec::new();
         if open.len() > 1 {
             let mut sampler = self.paths.sampler(self.halt);
             for &i in &open {
-                let alone: Vec<bool> = (0..active.len()).map(|j| i == j).collect();
+                let alone = self.quantities(|j| i == j);
                 match sampler.sample(self.next, &alone, &mut Vec::new()) {
                     Err(error) if error.kind() == ErrorKind::Interrupted => return,
                     result => errors.extend(result.err().map(|error| (i, error))),

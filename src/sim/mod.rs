@@ -9,10 +9,12 @@ pub mod path;
 mod reach;
 mod series;
 mod tail;
+mod track;
 
+pub use batch::Sample;
 pub use condition::Oracle;
-pub use ledger::Track;
 pub use parallel::Run;
-pub use path::{Experiment, Outcome, PathOptions};
+pub use path::{End, Experiment, Outcome, PathOptions};
 pub use series::Series;
 pub use tail::{LongRun, TOLERANCE};
+pub use track::{Estimator, Track};

@@ -12,7 +12,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::batch::{Batch, Paths};
-use super::ledger::{Ledger, Track};
+use super::ledger::{Ledger, Recorder};
+use super::track::Track;
 use crate::error::{Error, ErrorKind, Result};
 
 const STACK_BYTES: usize = 256 << 20;
@@ -28,6 +29,7 @@ pub struct Run<'a> {
     pub cancel: &'a AtomicBool,
     pub deadline: Option<Instant>,
     pub progress: &'a (dyn Fn(&[Track]) + Sync),
+    pub recorder: Option<Recorder<'a>>,
 }
 
 impl Run<'_> {
@@ -37,7 +39,7 @@ impl Run<'_> {
         let pool = || rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK_BYTES).build();
         let pool = (self.threads > 1).then(pool).transpose().map_err(no_threads)?;
         self.watched(|halt| {
-            let mut ledger = Ledger::new(tracks, paths, halt, self.progress);
+            let mut ledger = Ledger::new(tracks, paths, halt, self.progress, self.recorder);
             // A round lasts until a quantity drops out. What was run beyond that path is thrown away, so that errors
             // and warnings never come from work for a quantity that had no more need of it.
             while ledger.active().contains(&true) && !self.is_over() {

@@ -3,6 +3,8 @@
 mod bernstein;
 mod binomial;
 mod distribution;
+mod function;
+mod joint;
 mod mean;
 mod normal;
 mod proportion;
@@ -12,7 +14,9 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
-pub use distribution::{Distribution, Quantile};
+pub use distribution::{Distribution, Quantile, Values};
+pub use function::{Function, Linear, Operation};
+pub use joint::{Joint, Part};
 pub use rule::{Conclusion, Obstacle, Precision, Rule};
 pub use sprt::{Hypotheses, Walk};
 

@@ -3,14 +3,14 @@
 use super::binomial::Trials;
 use super::mean::Mean;
 use super::proportion::{ANY_TIME, Proportion};
-use super::sprt::{Hypotheses, Sprt};
+use super::sprt::{Hypotheses, Sprt, Walk};
 use super::tally::Tally;
 use super::{Guarantee, Interval};
 
-const FIRST_LOOK: u64 = 8;
+pub(super) const FIRST_LOOK: u64 = 8;
 /// After this many samples, a value that cannot be told from 0 is not pursued to a relative width.
 const PROBABILITY_NEAR_ZERO: u64 = 10_000_000;
-const MEAN_NEAR_ZERO: u64 = 1_000_000;
+pub(super) const MEAN_NEAR_ZERO: u64 = 1_000_000;
 /// A mean this close to its threshold, relatively, may differ from it by rounding alone.
 const ROUNDING: f64 = 1e-9;
 
@@ -18,6 +18,11 @@ const ROUNDING: f64 = 1e-9;
 pub enum Precision {
     Absolute(f64),
     Relative(f64),
+    /// A share of the distance from `zero`, for a value that is reported with that as its origin.
+    RelativeTo {
+        share: f64,
+        zero: f64,
+    },
     Samples(u64),
 }
 
@@ -27,15 +32,34 @@ impl Precision {
         match self {
             Self::Absolute(width) => width,
             Self::Relative(share) => share * value.abs(),
+            Self::RelativeTo { share, zero } => share * (value - zero).abs(),
             Self::Samples(_) => 0.0,
         }
     }
 
-    fn last_sample(self) -> u64 {
+    /// What must be asked of `x` to get this for `scale * x + offset`.
+    pub fn before(self, scale: f64, offset: f64) -> Self {
+        match self {
+            Self::Absolute(width) => Self::Absolute(width / scale.abs()),
+            Self::Relative(share) if offset != 0.0 => Self::RelativeTo { share, zero: -offset / scale },
+            _ => self,
+        }
+    }
+
+    /// The value of which no width would be narrow enough.
+    pub(super) fn zero(self) -> Option<f64> {
+        match self {
+            Self::Relative(_) => Some(0.0),
+            Self::RelativeTo { zero, .. } => Some(zero),
+            _ => None,
+        }
+    }
+
+    pub(super) fn last_sample(self) -> u64 {
         if let Self::Samples(n) = self { n } else { u64::MAX }
     }
 
-    fn is_met(self, interval: Interval, value: Option<f64>) -> bool {
+    pub(super) fn is_met(self, interval: Interval, value: Option<f64>) -> bool {
         let asked = value.filter(|_| !matches!(self, Self::Samples(_))).map_or(0.0, |value| self.half_width(value));
         asked > 0.0 && interval.including(value).width() / 2.0 <= asked
     }
@@ -54,6 +78,10 @@ pub enum Obstacle {
     Overflow,
     /// The samples are not known as closely as the width asks.
     Blurred,
+    /// A divisor cannot be told from 0.
+    ZeroDivisor,
+    /// Arithmetic on infinite means has no value.
+    Undefined,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -143,6 +171,20 @@ impl Rule {
             mean.make_asymptotic();
         }
         Self { batch_means: true, ..self }
+    }
+
+    /// Makes a test remember its course.
+    pub fn recorded(mut self) -> Self {
+        if let Method::Test(test) = &mut self.method {
+            test.record();
+        }
+        self
+    }
+
+    /// The course of a recorded test, where "true" means that the value is `above` its threshold, or that it is not.
+    pub fn walk(&self, above: bool) -> Option<Walk> {
+        let Method::Test(test) = &self.method else { return None };
+        Some(test.walk(Trials::of(&self.tally), above))
     }
 
     /// Takes a sample, or NaN for an undecided one. Returns whether that was the last that is wanted.
@@ -330,7 +372,7 @@ impl Rule {
         }
         let patience =
             if matches!(self.method, Method::Proportion(_)) { PROBABILITY_NEAR_ZERO } else { MEAN_NEAR_ZERO };
-        let relative = matches!(self.precision, Precision::Relative(_));
-        (relative && found.samples >= patience && found.interval.contains(0.0)).then_some(Obstacle::NearZero)
+        let near_zero = self.precision.zero().is_some_and(|zero| found.interval.contains(zero));
+        (near_zero && found.samples >= patience).then_some(Obstacle::NearZero)
     }
 }

@@ -2,6 +2,9 @@
 
 use super::binomial::Trials;
 
+/// A recorded walk loses every other point when it has this many.
+const MOST_POINTS: usize = 512;
+
 /// The two chances that a test tells apart, and how often it may mistake each for the other.
 #[derive(Clone, Copy, Debug)]
 pub struct Hypotheses {
@@ -36,6 +39,9 @@ pub struct Sprt {
     floor: f64,
     /// Whether each walk ended at the ceiling.
     ends: [Option<bool>; 2],
+    /// The positions after 0, `stride`, 2 `stride`, … trials. Empty unless they are recorded.
+    course: Vec<[f64; 2]>,
+    stride: u64,
 }
 
 impl Sprt {
@@ -47,7 +53,25 @@ impl Sprt {
             ceiling: -wrongly_high.ln(),
             floor: wrongly_low.ln(),
             ends: [None; 2],
+            course: Vec::new(),
+            stride: 1,
         }
+    }
+
+    pub fn record(&mut self) {
+        self.course.push([0.0; 2]);
+    }
+
+    /// Of the two walks, this is the one in which undecided paths count against "true".
+    pub fn walk(&self, trials: Trials, true_is_high: bool) -> Walk {
+        let (accept, reject) = if true_is_high { (self.ceiling, self.floor) } else { (-self.floor, -self.ceiling) };
+        let height = |[low, high]: [f64; 2]| match if true_is_high { low } else { 0.0 - high } {
+            at if at.is_finite() => at,
+            at => at.max(reject).min(accept),
+        };
+        let earlier = (0..trials.count()).step_by(self.stride as usize).zip(self.course.iter().copied());
+        let points = earlier.chain([(trials.count(), self.positions(trials))]).map(|(n, at)| (n, height(at)));
+        Walk { points: points.collect(), accept, reject }
     }
 
     /// Ends the walks that have crossed a threshold, and tells how many more trials it takes before another can.
@@ -62,6 +86,15 @@ impl Sprt {
             } else {
                 wait = wait.min((self.ceiling - position) / self.rise).min((position - self.floor) / self.fall);
             }
+        }
+        if !self.course.is_empty() {
+            if trials.count() == self.course.len() as u64 * self.stride {
+                self.course.push(self.positions(trials));
+            }
+            if self.course.len() == MOST_POINTS {
+                (self.course, self.stride) = (self.course.iter().copied().step_by(2).collect(), 2 * self.stride);
+            }
+            wait = wait.min((self.course.len() as u64 * self.stride - trials.count()) as f64);
         }
         (wait as u64).max(1)
     }

@@ -13,6 +13,11 @@ pub struct Tally {
 }
 
 impl Tally {
+    /// Of so many finite samples, from the sums of their first three powers.
+    pub fn of_sums(decided: u64, sums: [f64; 3]) -> Self {
+        Self { decided, sums, ..Self::default() }
+    }
+
     #[inline]
     pub fn add(&mut self, value: f64) {
         if self.decided == 0 {

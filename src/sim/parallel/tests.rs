@@ -1,4 +1,5 @@
 use super::*;
+use crate::sim::End;
 use crate::sim::batch::{Sample, Sampler};
 use crate::stats::{Hypotheses, Precision, Rule};
 
@@ -34,7 +35,7 @@ impl Sampler for ScriptedSampler<'_> {
         if active[1] && path >= 5000 {
             return Err(Error::model(format!("error on {path}")));
         }
-        let sample = Sample { value: f64::from(path.is_multiple_of(3)), steps: path };
+        let sample = Sample { value: f64::from(path.is_multiple_of(3)), steps: path, time: 0.0, end: End::Decided };
         samples.extend(active.iter().filter(|&&active| active).map(|_| sample));
         Ok(())
     }
@@ -46,7 +47,7 @@ impl Sampler for ScriptedSampler<'_> {
 
 fn run(threads: usize, samples: [u64; 2], deadline: Option<Instant>) -> ([Track; 2], Vec<String>) {
     let mut tracks = samples.map(|n| Track::new(Rule::probability(Precision::Samples(n), 0.01)));
-    let run = Run { threads, cancel: &AtomicBool::new(false), deadline, progress: &|_| {} };
+    let run = Run { threads, cancel: &AtomicBool::new(false), deadline, progress: &|_| {}, recorder: None };
     let warnings = run.sample(&Scripted, &mut tracks).unwrap();
     (tracks, warnings)
 }
@@ -68,7 +69,7 @@ fn a_test_that_stops_early_sees_no_later_error_or_warning() {
     for threads in [1, 2, 7] {
         let mut tracks =
             [Rule::probability(Precision::Samples(9000), 0.01), Rule::test(hypotheses, None, 0.01)].map(Track::new);
-        let run = Run { threads, cancel: &AtomicBool::new(false), deadline: None, progress: &|_| {} };
+        let run = Run { threads, cancel: &AtomicBool::new(false), deadline: None, progress: &|_| {}, recorder: None };
         assert_eq!(run.sample(&Scripted, &mut tracks).unwrap(), [""; 0]);
         assert!(tracks.iter().all(|track| track.error.is_none()));
         assert_eq!(tracks[1].rule.conclude().above, Some(false));
@@ -89,6 +90,6 @@ fn the_first_error_and_warning_are_reported_and_other_quantities_go_on() {
 fn a_deadline_ends_an_endless_path_and_no_later_one_counts() {
     for threads in [1, 3] {
         let ([cut, _], _) = run(threads, [u64::MAX, 1], Some(Instant::now() + Duration::from_millis(100)));
-        assert!(cut.is_active() && cut.rule.samples() <= 200_000);
+        assert!(cut.is_active() && cut.samples <= 200_000);
     }
 }

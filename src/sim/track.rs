@@ -1,0 +1,105 @@
+//! The account of one estimate or test: the samples that it has had, and whether it wants more.
+
+use std::time::Instant;
+
+use super::batch::Sample;
+use crate::error::Error;
+use crate::stats::{Conclusion, Joint, Rule, Values};
+
+/// One infinite path settles a mean, but not a distribution, which then goes on to this many paths.
+const PATHS_DESPITE_INFINITY: u64 = 10_000;
+
+#[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "the larger one is the common one")]
+pub enum Estimator {
+    One(Rule),
+    /// Of several quantities that follow each other.
+    Joint(Joint),
+}
+
+impl Estimator {
+    pub fn estimate(&self) -> Option<f64> {
+        match self {
+            Self::One(rule) => rule.estimate(),
+            Self::Joint(joint) => joint.estimate(),
+        }
+    }
+
+    pub fn done(&self) -> f64 {
+        match self {
+            Self::One(rule) => rule.done(),
+            Self::Joint(joint) => joint.done(),
+        }
+    }
+
+    pub fn conclude(&mut self) -> Conclusion {
+        match self {
+            Self::One(rule) => rule.conclude(),
+            Self::Joint(joint) => joint.conclude(),
+        }
+    }
+
+    pub fn most_samples(&self) -> u64 {
+        match self {
+            Self::One(rule) => rule.most_samples(),
+            Self::Joint(joint) => joint.most_samples(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Track {
+    pub rule: Estimator,
+    /// Kept for a distribution.
+    pub values: Option<Values>,
+    pub samples: u64,
+    pub steps: u64,
+    /// Met by a path that the rule needed.
+    pub error: Option<Error>,
+    /// When it had all its paths.
+    pub finished: Option<Instant>,
+}
+
+impl Track {
+    pub fn new(rule: Rule) -> Self {
+        Self::of(Estimator::One(rule))
+    }
+
+    pub fn of(rule: Estimator) -> Self {
+        Self { rule, values: None, samples: 0, steps: 0, error: None, finished: None }
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.error.is_none() && self.finished.is_none()
+    }
+
+    /// The number of quantities that it reads.
+    #[inline]
+    pub fn width(&self) -> usize {
+        match &self.rule {
+            Estimator::One(_) => 1,
+            Estimator::Joint(joint) => joint.parts(),
+        }
+    }
+
+    /// Takes a path's sample of each of its quantities. Returns whether that was the last path that is wanted.
+    #[inline]
+    pub fn push(&mut self, samples: &[Sample]) -> bool {
+        self.samples += 1;
+        self.steps = self.steps.saturating_add(samples.iter().map(|sample| sample.steps).max().unwrap_or(0));
+        let last = match (&mut self.rule, &mut self.values) {
+            (Estimator::One(rule), None) => rule.push(samples[0].value),
+            (Estimator::One(rule), Some(values)) => {
+                values.push(samples[0].value);
+                let wanted = Some(rule.most_samples()).filter(|&n| n < u64::MAX).unwrap_or(PATHS_DESPITE_INFINITY);
+                (rule.is_finished() || rule.push(samples[0].value))
+                    && (self.samples >= wanted || !rule.estimate().is_some_and(f64::is_infinite))
+            }
+            (Estimator::Joint(joint), _) => joint.push(samples.iter().map(|sample| sample.value)),
+        };
+        if last {
+            self.finished = Some(Instant::now());
+        }
+        last
+    }
+}
