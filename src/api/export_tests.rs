@@ -57,6 +57,25 @@ fn the_examples_keep_their_values() {
     assert_eq!([link, gateway, timed], [1; 3]);
 }
 
+#[test]
+fn a_family_keeps_its_values() {
+    let text = r#"pta
+        const int N = 3;
+        const int parent[1..N] = [0, 1, 1];
+        const double quality[i : 1..N] = 0.9 - 0.1*i;
+        module node[i : 1..N]
+          s[i] : [0..2];
+          x[i] : clock;
+          invariant s[i]=0 => x[i]<=1+i endinvariant
+          [send[i]] s[i]=0 & x[i]>=i -> quality[i] : (s[i]'=1) + 1-quality[i] : (x[i]'=0);
+          for (j : 1..N | parent[j]=i) [send[j]] true -> (s[i]'=s[i]=1 ? 2 : s[i]); endfor
+        endmodule
+        label "done" = all(j : 1..N, s[j]>0);
+        rewards "energy" true : count(j : 1..N, s[j]=0) * quality[s[1]+1]; for (j : 1..N) [send[j]] true : j; endfor endrewards"#;
+    let formulas = ["Rmin=? [ F \"done\" ]", "Rmax=? [ F \"done\" ]"];
+    assert_eq!([Format::Prism, Format::DigitalPrism].map(|format| compare(text, format, &formulas)), [2, 2]);
+}
+
 /// Commands either move forward or wait for a clock that they set, so only idle ones form cycles without time.
 fn random_pta(seed: u64) -> String {
     let mut stream = Stream::of_path(seed, 0);
