@@ -43,7 +43,7 @@ mod zones;
 pub use api::{Export, Format, Input, Study};
 pub use check::{
     Answer, Control, Distribution, End, Ending, Engine, Guarantee, Options, PathSample, Progress, Quantile,
-    TestParameters, Walk,
+    TestParameters, TraceOptions, Walk,
 };
 pub use error::{Error, ErrorKind};
 pub use kernel::{Adversary, TimeGrid};
@@ -51,3 +51,4 @@ pub use logic::Optimum;
 pub use model::Value;
 pub use report::{Failure, Report, Summary};
 pub use sim::Series;
+pub use sim::trace::{Event, Finish, PathValue, Reason, Rows, Start, Step};

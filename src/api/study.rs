@@ -1,5 +1,7 @@
 //! A model with the questions asked of it.
 
+mod simulate;
+
 use super::campaign::Campaign;
 use super::sweep::{Point, Sweep};
 use super::{Input, on_large_stack};

@@ -12,6 +12,7 @@ mod numeric;
 mod options;
 mod plan;
 mod question;
+mod replay;
 mod samples;
 mod simulation;
 #[cfg(test)]
@@ -23,6 +24,7 @@ mod tests;
 pub use crate::sim::End;
 pub use answer::{Answer, Checked, Distribution, Ending, Guarantee, Quantile, TestParameters, Walk};
 pub use options::{Control, Engine, Options, Progress};
+pub use replay::{TraceOptions, replay};
 pub use samples::PathSample;
 
 use crate::logic::Property;

@@ -31,6 +31,23 @@ pub fn simulate(model: &Model, properties: &[Property], options: &Options, contr
     Ok(Checked { answers: answers.collect(), warnings })
 }
 
+/// The experiment that a check of these questions would sample.
+pub fn experiment<'a>(
+    (model, initial): (&'a Model, &'a [i64]),
+    questions: &[Question<'a>],
+    options: &'a Options,
+    control: &'a Control,
+) -> Result<Experiment<'a>> {
+    let job = Job { model, initial, options, control, started: Instant::now() };
+    Ok(job.experiment(questions, &control.cancel)?.0)
+}
+
+pub fn path_options(options: &Options) -> PathOptions {
+    let Options { adversary, time, interpret, max_steps, seed, .. } = *options;
+    let (adversary, grid) = (adversary.unwrap_or(Adversary::Uniform), time.unwrap_or(TimeGrid::Dense));
+    PathOptions { adversary, grid, interpret, max_steps, seed }
+}
+
 struct Job<'a> {
     model: &'a Model,
     initial: &'a [i64],
@@ -157,8 +174,7 @@ impl<'a> Job<'a> {
     fn experiment(&self, questions: &[Question<'a>], halt: &AtomicBool) -> Result<(Experiment<'a>, Vec<Basis>)> {
         let Self { model, initial, options, .. } = *self;
         let quantities: Vec<_> = questions.iter().map(|question| (&question.query.quantity, question.span)).collect();
-        let Options { interpret, max_steps, seed, .. } = *options;
-        let paths = PathOptions { adversary: self.adversary(), grid: self.grid(), interpret, max_steps, seed };
+        let paths = path_options(options);
         let nest = |question: &Question| Nest {
             model,
             initial,
@@ -187,11 +203,11 @@ impl<'a> Job<'a> {
     }
 
     fn adversary(&self) -> Adversary {
-        self.options.adversary.unwrap_or(Adversary::Uniform)
+        path_options(self.options).adversary
     }
 
     fn grid(&self) -> TimeGrid {
-        self.options.time.unwrap_or(TimeGrid::Dense)
+        path_options(self.options).grid
     }
 
     fn answer(&self, plan: &Plan, tracks: Vec<(Track, Basis)>) -> Result<Answer> {

@@ -7,7 +7,7 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{Args, Parser, Subcommand};
 use wald::{Adversary, Engine, Options, TimeGrid};
 
-use super::{Fatal, values};
+use super::{Fatal, simulate, values};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,8 +27,7 @@ Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input o
 130 interrupted.";
 
 /// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
-const UNBUILT: &[&str] =
-    &["simulate", "compare", "minimize", "completions", "--rare", "--save-adversary", "--samples-csv"];
+const UNBUILT: &[&str] = &["compare", "minimize", "completions", "--rare", "--save-adversary", "--samples-csv"];
 
 /// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
 #[derive(Parser)]
@@ -43,6 +42,9 @@ pub enum Command {
     /// Answer properties of a model, by simulation or exactly
     #[command(after_help = CHECK_EXAMPLES, allow_negative_numbers = true)]
     Check(Box<CheckArgs>),
+    /// Show one path, as a trace or a time series
+    #[command(after_help = simulate::EXAMPLES, allow_negative_numbers = true)]
+    Simulate(Box<simulate::SimulateArgs>),
     /// Validate a model and summarise it
     Info(InfoArgs),
     /// Write a model as plain PRISM text, or a pta as its digital-clocks MDP
@@ -168,8 +170,7 @@ impl CheckArgs {
         options.width = self.width;
         options.rel_width = self.rel_width;
         options.samples = self.samples;
-        // Short enough to type, and to survive a spreadsheet or a JSON reader that keeps numbers as doubles.
-        options.seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
+        options.seed = self.seed.unwrap_or_else(fresh_seed);
         options.threads = self.threads;
         options.max_steps = self.max_steps;
         options.max_memory = self.max_memory;
@@ -178,6 +179,11 @@ impl CheckArgs {
         options.interpret = self.interpret;
         options
     }
+}
+
+/// Short enough to type, and to survive a spreadsheet or a JSON reader that keeps numbers as doubles.
+pub fn fresh_seed() -> u64 {
+    rand::random::<u32>().into()
 }
 
 /// Exits after `--help`, `--version` or a mistake in the arguments.

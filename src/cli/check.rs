@@ -1,10 +1,10 @@
 //! `wald check`.
 
-use wald::{Ending, ErrorKind, Failure, Report, Study};
+use wald::{Ending, ErrorKind, Failure, Report};
 
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};
-use super::{Exit, Fatal, is_stdin, print, read, shell, watch};
+use super::{Exit, Fatal, is_stdin, print, shell, watch};
 
 pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let mut options = args.options();
@@ -16,7 +16,7 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let csv = outputs.open("--csv", args.csv.as_deref())?;
     let plot = outputs.open("--plot", args.plot.as_deref())?;
     let page = outputs.open("--report", args.report.as_deref())?;
-    let study = study(args)?;
+    let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas)?;
     options.distribution |= (plot.is_some() || page.is_some()) && !study.is_sweep();
     let (report, out_of_memory) = watch::check(&study, &options)?;
 
@@ -57,26 +57,6 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     }
     tell_failures(&report, options.seed);
     written.map(|()| exit)
-}
-
-fn study(args: &CheckArgs) -> Result<Study, Fatal> {
-    if let Some(path) = &args.properties {
-        if is_stdin(path) && is_stdin(&args.model.model) {
-            return Err(Fatal::new("the model and the properties cannot both be standard input", "put one in a file"));
-        }
-        if !path.exists() && path.to_string_lossy().contains('[') {
-            return Err(Fatal::new(format!("there is no file {}", path.display()), "put -p before a formula"));
-        }
-    }
-    let mut study = super::study(&args.model)?;
-    if let Some(path) = &args.properties {
-        study = study.properties(read(path)?);
-    }
-    if let Some(condition) = &args.init {
-        study = study.init(condition);
-    }
-    let study = args.names.iter().fold(study, Study::select);
-    Ok(args.formulas.iter().fold(study, Study::formula))
 }
 
 /// An error in the model often fails many properties. It is shown once.

@@ -5,11 +5,12 @@ mod check;
 mod export;
 mod output;
 mod shell;
+mod simulate;
 mod values;
 mod watch;
 
 use std::fmt::Display;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use args::{Command, InfoArgs, ModelArgs};
 use output::{Destination, tell};
@@ -63,6 +64,7 @@ impl From<wald::Error> for Fatal {
 pub fn run() -> Exit {
     let outcome = args::parse().and_then(|command| match command {
         Command::Check(args) => check::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
         Command::Info(args) => info(&args),
         Command::Export(args) => export::run(&args),
     });
@@ -81,6 +83,33 @@ fn info(args: &InfoArgs) -> Result<Exit, Fatal> {
 fn study(args: &ModelArgs) -> Result<Study, Fatal> {
     let constants = args.constants.iter().flatten();
     Ok(constants.fold(Study::new(read(&args.model)?), |study, (name, value)| study.constant(name, value)))
+}
+
+/// The model, with what is asked of it.
+fn questions(
+    model: &ModelArgs,
+    properties: &Option<PathBuf>,
+    init: &Option<String>,
+    names: &[String],
+    formulas: &[String],
+) -> Result<Study, Fatal> {
+    if let Some(path) = properties {
+        if is_stdin(path) && is_stdin(&model.model) {
+            return Err(Fatal::new("the model and the properties cannot both be standard input", "put one in a file"));
+        }
+        if !path.exists() && path.to_string_lossy().contains('[') {
+            return Err(Fatal::new(format!("there is no file {}", path.display()), "put -p before a formula"));
+        }
+    }
+    let mut study = study(model)?;
+    if let Some(path) = properties {
+        study = study.properties(read(path)?);
+    }
+    if let Some(condition) = init {
+        study = study.init(condition);
+    }
+    let study = names.iter().fold(study, Study::select);
+    Ok(formulas.iter().fold(study, Study::formula))
 }
 
 fn read(path: &Path) -> Result<Input, wald::Error> {

@@ -1,7 +1,7 @@
 //! Writing results: files whole or not at all, and streams that may have been closed.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -70,6 +70,51 @@ impl Output {
     pub fn write(self, text: &str) -> Result<(), Fatal> {
         self.destination.write(text).map_err(|error| Fatal::unwritable(self.path.display(), &error))
     }
+
+    pub fn sink(self) -> Result<Sink, Fatal> {
+        let name = self.path.display().to_string();
+        let (stream, draft): (Box<dyn Write + Send>, _) = match self.destination {
+            Destination::Stdout => (Box::new(io::stdout()), None),
+            Destination::Stderr => (Box::new(io::stderr()), None),
+            Destination::Stream(stream) => (Box::new(stream), None),
+            Destination::File(path) => {
+                let opened = draft_beside(&path).and_then(|draft| Ok((draft.as_file().try_clone()?, draft)));
+                let (file, draft) = opened.map_err(|error| Fatal::unwritable(&name, &error))?;
+                (Box::new(file), Some((draft, path)))
+            }
+        };
+        Ok(Sink { name, stream: Ok(BufWriter::new(stream)), draft })
+    }
+}
+
+/// An output that is written piece by piece. A file is replaced only by [`Self::finish`].
+pub struct Sink {
+    name: String,
+    stream: io::Result<BufWriter<Box<dyn Write + Send>>>,
+    draft: Option<(NamedTempFile, PathBuf)>,
+}
+
+impl Sink {
+    pub fn stdout() -> Self {
+        Self { name: "to standard output".into(), stream: Ok(BufWriter::new(Box::new(io::stdout()))), draft: None }
+    }
+
+    /// An error closes the sink, and waits for [`Self::finish`].
+    pub fn put(&mut self, text: &str) {
+        if let Ok(Err(error)) = self.stream.as_mut().map(|stream| stream.write_all(text.as_bytes())) {
+            self.stream = Err(error);
+        }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.stream.is_ok()
+    }
+
+    pub fn finish(self) -> Result<(), Fatal> {
+        let flushed = self.stream.and_then(|mut stream| stream.flush());
+        let kept = flushed.and_then(|()| self.draft.map_or(Ok(()), |(draft, path)| replace(&path, draft)));
+        unless_closed(kept).map_err(|error| Fatal::unwritable(&self.name, &error))
+    }
 }
 
 /// Somewhere that was found writable before the run. Nothing there changes until [`Self::write`].
@@ -125,13 +170,8 @@ impl Destination {
             Self::Stream(stream) => pour(stream, text),
             Self::File(path) => {
                 let mut draft = draft_beside(&path)?;
-                if let Ok(earlier) = fs::metadata(&path) {
-                    draft.as_file().set_permissions(earlier.permissions())?;
-                }
                 draft.write_all(text.as_bytes())?;
-                draft.as_file().sync_all()?;
-                draft.persist(&path)?;
-                Ok(())
+                replace(&path, draft)
             }
         }
     }
@@ -142,9 +182,22 @@ pub fn tell(level: &str, message: impl std::fmt::Display) {
     let _ = Destination::Stderr.write(&format!("{level}: {message}\n"));
 }
 
-/// A reader that has gone away, like `head`, has all that it wanted.
+fn replace(path: &Path, draft: NamedTempFile) -> io::Result<()> {
+    if let Ok(earlier) = fs::metadata(path) {
+        draft.as_file().set_permissions(earlier.permissions())?;
+    }
+    draft.as_file().sync_all()?;
+    draft.persist(path)?;
+    Ok(())
+}
+
 fn pour(mut stream: impl Write, text: &str) -> io::Result<()> {
-    match stream.write_all(text.as_bytes()).and_then(|()| stream.flush()) {
+    unless_closed(stream.write_all(text.as_bytes()).and_then(|()| stream.flush()))
+}
+
+/// A reader that has gone away, like `head`, has all that it wanted.
+fn unless_closed(written: io::Result<()>) -> io::Result<()> {
+    match written {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         result => result,
     }

@@ -47,7 +47,7 @@ pub fn check(study: &Study, options: &Options) -> Result<(Report, bool), Fatal> 
     Ok((report, out_of_memory))
 }
 
-fn catch_ctrl_c(cancel: Arc<AtomicBool>) {
+pub fn catch_ctrl_c(cancel: Arc<AtomicBool>) {
     let caught = ctrlc::set_handler(move || {
         // The second time, the user does not want to wait.
         if cancel.swap(true, Ordering::Relaxed) {

@@ -14,7 +14,7 @@ pub mod successors;
 pub mod survey;
 pub mod window;
 
-pub use stepper::{Adversary, Limit, Stepper, Stop, TimeGrid, Watch};
+pub use stepper::{Adversary, Fired, Limit, Stepper, Stop, TimeGrid, Watch};
 pub use stream::Stream;
 
 use crate::error::Result;
@@ -65,7 +65,7 @@ impl<'a> Kernel<'a> {
 
     pub fn stepper(&self) -> Box<dyn Stepper + '_> {
         match &self.engine {
-            Engine::Compact(code) => Box::new(compact::CompactStepper::new(code)),
+            Engine::Compact(code) => code.stepper(),
             Engine::Plain(setup) => Box::new(plain::PlainStepper::new(*setup)),
             Engine::Network(network) => Box::new(network.stepper()),
         }

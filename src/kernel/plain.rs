@@ -4,7 +4,7 @@ use rand_distr::{Distribution, Exp1};
 use smallvec::SmallVec;
 
 use super::reference::Interpreter;
-use super::{Limit, Setup, Stepper, Stop, Stream};
+use super::{Fired, Limit, Setup, Stepper, Stop, Stream};
 use crate::error::Result;
 use crate::model::{Branch, CommandId, ModelType, PortId, SyncId};
 
@@ -23,6 +23,7 @@ pub struct PlainStepper<'a> {
     /// Of each command, 0 if it is disabled, and otherwise its total rate in a `ctmc` and 1 elsewhere.
     weights: Vec<f64>,
     sync_weights: Vec<f64>,
+    fired: Fired,
 }
 
 impl<'a> PlainStepper<'a> {
@@ -39,21 +40,13 @@ impl<'a> PlainStepper<'a> {
             earned: vec![(0.0, 0.0); setup.watch.rewards.len()],
             weights: vec![0.0; setup.model.commands.len()],
             sync_weights: vec![0.0; setup.model.syncs.len()],
+            fired: Fired::default(),
         }
     }
 
     /// Reads the atoms and reward rates of a new state, and tells whether an atom changed.
     fn observe(&mut self) -> Result<bool> {
-        let here = Interpreter::new(self.setup.model, &self.state);
-        let mut changed = false;
-        for ((atom, span), truth) in self.setup.watch.atoms.iter().zip(&mut self.atoms) {
-            let holds = here.located(atom.eval_bool(&self.state), span)?;
-            changed |= std::mem::replace(truth, holds) != holds;
-        }
-        for (&rewards, (_, rate)) in self.setup.watch.rewards.iter().zip(&mut self.earned) {
-            *rate = here.state_reward(rewards)?;
-        }
-        Ok(changed)
+        self.setup.watch.read(Interpreter::new(self.setup.model, &self.state), &mut self.atoms, &mut self.earned)
     }
 
     /// Weighs every synchronisation without listing its transitions, and returns the total.
@@ -89,6 +82,8 @@ impl<'a> PlainStepper<'a> {
         let here = Interpreter::new(model, &self.state);
         let sync = &model[SyncId(self.stream.pick(&self.sync_weights) as u32)];
         let mut branches = SmallVec::<[&Branch; 8]>::new();
+        self.fired.action = sync.action;
+        self.fired.commands.clear();
         for &port in &sync.ports {
             let commands: &[CommandId] = &model[port].commands;
             let mut weights = SmallVec::<[f64; 16]>::new();
@@ -97,6 +92,7 @@ impl<'a> PlainStepper<'a> {
                 weights.push(if rated { here.weights(command)?.iter().sum() } else { self.weights[command.index()] });
             }
             let command = commands[self.stream.pick(&weights)];
+            self.fired.commands.push(command);
             branches.push(&model[command].branches[self.stream.pick(&here.weights(command)?)]);
         }
         for (&rewards, (earned, _)) in self.setup.watch.rewards.iter().zip(&mut self.earned) {
@@ -163,6 +159,10 @@ impl Stepper for PlainStepper<'_> {
 
     fn atoms(&self) -> &[bool] {
         &self.atoms
+    }
+
+    fn fired(&self) -> Fired {
+        self.fired.clone()
     }
 
     fn earned(&self, reward: usize) -> f64 {

@@ -1,8 +1,9 @@
 //! What every way of running a path offers to those who watch it.
 
 use super::Stream;
+use super::reference::Interpreter;
 use crate::error::Result;
-use crate::model::{Expr, RewardId};
+use crate::model::{ActionId, CommandId, Expr, RewardId};
 use crate::source::Span;
 
 /// What a stepper keeps track of, besides the state.
@@ -12,6 +13,31 @@ pub struct Watch {
     pub atoms: Vec<(Expr, Span)>,
     /// Reward structures to accumulate.
     pub rewards: Vec<RewardId>,
+    /// Whether to remember the last transition, for [`Stepper::fired`].
+    pub trace: bool,
+}
+
+impl Watch {
+    /// Interprets the atoms, and the rate that is second in each pair. Tells whether an atom changed.
+    pub(super) fn read(&self, here: Interpreter, atoms: &mut [bool], earned: &mut [(f64, f64)]) -> Result<bool> {
+        let mut changed = false;
+        for ((atom, span), truth) in self.atoms.iter().zip(atoms) {
+            let holds = here.located(atom.eval_bool(here.state), span)?;
+            changed |= std::mem::replace(truth, holds) != holds;
+        }
+        for (&rewards, (_, rate)) in self.rewards.iter().zip(earned) {
+            *rate = here.state_reward(rewards)?;
+        }
+        Ok(changed)
+    }
+}
+
+/// A transition that was taken.
+#[derive(Clone, Debug, Default)]
+pub struct Fired {
+    pub action: Option<ActionId>,
+    /// One for each module that moved.
+    pub commands: Vec<CommandId>,
 }
 
 /// The built-in ways to resolve the race in a `pta`. In an `mdp` they are all uniform.
@@ -88,6 +114,9 @@ pub trait Stepper: Send {
 
     /// What the watched reward structure with this index has earned up to [`Self::time`].
     fn earned(&self, reward: usize) -> f64;
+
+    /// The transition that the last call of [`Self::advance`] ended with. It needs [`Watch::trace`].
+    fn fired(&self) -> Fired;
 
     /// Warnings about the model that paths have met since the last call. A stepper gives each kind once.
     fn take_warnings(&mut self) -> Vec<String> {

@@ -7,6 +7,7 @@ mod plot;
 mod summary;
 mod table;
 mod text;
+mod trace;
 
 pub use summary::{Contents, Summary};
 

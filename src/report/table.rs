@@ -75,7 +75,7 @@ fn constant_column(name: &str) -> String {
     if FIELDS.iter().any(|&(key, _)| key == name) { format!("const.{name}") } else { name.to_string() }
 }
 
-fn cell(value: &Json) -> String {
+pub fn cell(value: &Json) -> String {
     match value {
         Json::Null => String::new(),
         Json::String(text) if text == "-inf" => text.clone(),
@@ -87,14 +87,14 @@ fn cell(value: &Json) -> String {
     }
 }
 
-fn real(x: Option<f64>) -> Json {
+pub fn real(x: Option<f64>) -> Json {
     match x {
         Some(x) if x.is_infinite() => json!(x.to_string()),
         _ => json!(x),
     }
 }
 
-fn constant(value: Value) -> Json {
+pub fn constant(value: Value) -> Json {
     match value {
         Value::Bool(b) => json!(b),
         Value::Int(n) => json!(n),

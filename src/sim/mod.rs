@@ -9,6 +9,7 @@ pub mod path;
 mod reach;
 mod series;
 mod tail;
+pub mod trace;
 mod track;
 
 pub use batch::Sample;

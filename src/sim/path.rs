@@ -76,6 +76,10 @@ impl<'a> Compiled<'a> {
         })
     }
 
+    pub(super) fn warnings(&self) -> &[String] {
+        self.borrow_dependent().warnings()
+    }
+
     pub(super) fn stepper(&self) -> Box<dyn Stepper + '_> {
         self.borrow_dependent().stepper()
     }

@@ -1,5 +1,8 @@
 //! Values of expressions along one path.
 
+use super::trace::Event;
+use crate::model::Value;
+
 /// A time series. Each row's values hold until the next row.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Series {
@@ -7,4 +10,21 @@ pub struct Series {
     pub names: Vec<String>,
     /// The time and a value for each name, in the order of time. False is 0 and true is 1.
     pub rows: Vec<(f64, Vec<f64>)>,
+}
+
+impl Series {
+    /// Takes the names and rows from a trace. Returns how many numbers it now holds.
+    pub fn record(&mut self, event: &Event) -> usize {
+        let number = |value: &Value| match *value {
+            Value::Bool(b) => f64::from(b),
+            Value::Int(n) => n as f64,
+            Value::Real(x) => x,
+        };
+        match event {
+            Event::Start(start) => self.names = start.columns.iter().map(ToString::to_string).collect(),
+            Event::Row(time, values) => self.rows.push((*time, values.iter().map(number).collect())),
+            Event::Step(_) | Event::End(_) => {}
+        }
+        self.rows.len() * (1 + self.names.len())
+    }
 }

@@ -65,7 +65,7 @@ fn what_is_not_built_is_refused_by_name_and_not_advertised() {
         run.exits(2).complains(&[name, "not built yet"]);
         assert!(!help.contains(name), "{name} is in --help");
     };
-    for command in ["simulate", "compare", "minimize", "completions"] {
+    for command in ["compare", "minimize", "completions"] {
         refused(wald(&[command, "models/link.prism"], ""), command);
     }
     for (flags, name) in [

@@ -49,14 +49,18 @@ fn commands(text: &str) -> Vec<Vec<&str>> {
 #[test]
 fn the_commands_in_the_manual_and_the_help_run() {
     let folder = tempfile::tempdir().unwrap();
-    let csv = folder.path().join("out.csv");
-    let pages = ["README.md", "docs/command-line.md"].map(|page| fs::read_to_string(root().join(page)).unwrap());
-    let helps = [&["--help"][..], &["check", "--help"]].map(|args| wald(args, "").exits(0).stdout);
+    let outputs = [".csv", ".svg", ".html"].map(|ending| (ending, folder.path().join(format!("out{ending}"))));
+    let pages = ["README.md", "docs/command-line.md", "docs/simulate.md"]
+        .map(|page| fs::read_to_string(root().join(page)).unwrap());
+    let helps =
+        [&["--help"][..], &["check", "--help"], &["simulate", "--help"]].map(|args| wald(args, "").exits(0).stdout);
     for text in pages.iter().chain(&helps) {
         let commands = commands(text);
         assert!(!commands.is_empty(), "no examples in:\n{text}");
         for args in commands {
-            let args = args.into_iter().map(|arg| if arg.ends_with(".csv") { csv.to_str().unwrap() } else { arg });
+            let args = args.into_iter().map(|arg| {
+                outputs.iter().find(|(ending, _)| arg.ends_with(ending)).map_or(arg, |(_, file)| file.to_str().unwrap())
+            });
             wald(&args.collect::<Vec<_>>(), "").exits(0);
         }
     }

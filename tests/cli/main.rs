@@ -7,6 +7,7 @@ mod examples;
 mod export;
 mod outputs;
 mod pictures;
+mod simulate;
 mod sweeps;
 #[cfg(unix)]
 mod unix;

@@ -39,6 +39,8 @@ pub struct Emitter<'a, 'f> {
     /// The variables that each atom reads, and that any state reward reads.
     pub atom_reads: Vec<Vec<VarId>>,
     pub rate_reads: Vec<VarId>,
+    /// How many instructions are there only for the watch.
+    pub watch_instructions: usize,
 }
 
 impl<'a> Emitter<'a, '_> {

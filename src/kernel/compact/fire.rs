@@ -23,7 +23,10 @@ struct Write {
 
 impl<'a> Emitter<'a, '_> {
     /// Fills the current block with a whole transition. One that changes and earns nothing goes to `idle`.
-    pub fn fire(&mut self, one: &Move, idle: Block) {
+    pub fn fire(&mut self, index: usize, idle: Block) {
+        let one = &self.plan.moves[index];
+        self.remember(0, 1);
+        self.remember(1, index);
         let before = self.assuming(one);
         let earns = self.earn(one.action, &before);
         self.update(one, &before, &mut |this, writes, only_outcome| {
@@ -56,11 +59,13 @@ impl<'a> Emitter<'a, '_> {
             let old = self.get(self.layout.variable(variable));
             self.put(self.layout.pending(variable), old);
         }
-        for port in &wide.ports {
+        self.remember(0, wide.ports.len());
+        for (place, port) in wide.ports.iter().enumerate() {
             let next_port = self.b.create_block();
             self.choose_command(port, moves);
             for index in port.iter().flat_map(|class| class.moves()) {
                 self.b.switch_to_block(moves[index]);
+                self.remember(1 + place, index);
                 let before = self.assuming(&plan.moves[index]);
                 self.update(&plan.moves[index], &before, &mut |this, writes, _| {
                     for write in writes.iter().filter(|write| written.contains(&write.variable)) {
@@ -88,9 +93,22 @@ impl<'a> Emitter<'a, '_> {
         ranges
     }
 
-    /// Adds the watched transition rewards, and tells whether there can be any.
+    /// Fills one of the cells that tell a trace what fired.
+    fn remember(&mut self, place: usize, value: usize) {
+        if self.setup.watch.trace {
+            let value = self.b.ins().iconst(types::I64, value as i64);
+            self.put(self.layout.fired() + place, value);
+            self.watch_instructions += 2;
+        }
+    }
+
+    /// Adds the watched transition rewards, and tells whether there can be any. For a trace all rewards count,
+    /// so that it goes on for as long as any other watch would.
     fn earn(&mut self, action: Option<ActionId>, before: &Ranges) -> bool {
-        let (model, mut earns) = (self.setup.model, false);
+        let (model, start) = (self.setup.model, self.b.func.dfg.num_insts());
+        let mut all = model.rewards.iter().flat_map(|rewards| &rewards.transitions);
+        let mut earns = self.setup.watch.trace
+            && all.any(|(shown, item)| *shown == action && before.enclose(&item.guard).high > 0.0);
         for (index, &rewards) in self.setup.watch.rewards.iter().enumerate() {
             let items = model[rewards].transitions.iter().filter(|(shown, _)| *shown == action);
             if let Some(sum) = self.reward_sum(items.map(|(_, item)| item), before, Exit::FaultBefore) {
@@ -100,6 +118,7 @@ impl<'a> Emitter<'a, '_> {
                 earns = true;
             }
         }
+        self.watch_instructions += self.b.func.dfg.num_insts() - start;
         earns
     }
 

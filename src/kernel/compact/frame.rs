@@ -45,6 +45,7 @@ pub struct Layout {
     pub atoms: usize,
     pub rewards: usize,
     pub variables: usize,
+    pub modules: usize,
 }
 
 impl Layout {
@@ -78,8 +79,13 @@ impl Layout {
         self.state().end + variable.index()
     }
 
-    pub fn cells(self) -> usize {
+    /// In a traced loop, how many moves made up the last transition. Their indices follow.
+    pub fn fired(self) -> usize {
         self.state().end + self.variables
+    }
+
+    pub fn cells(self) -> usize {
+        self.fired() + 1 + self.modules
     }
 }
 

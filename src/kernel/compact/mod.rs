@@ -7,6 +7,7 @@ mod choose;
 mod emit;
 mod fire;
 mod frame;
+mod onlooker;
 mod plan;
 mod settle;
 mod stepper;
@@ -17,19 +18,24 @@ use cranelift_codegen::ir::{Block, InstBuilder, types};
 
 use self::emit::{Emitter, Tables};
 use self::frame::{Exit, Layout};
+use self::onlooker::Onlooker;
 use self::plan::Plan;
-use super::Setup;
+use self::stepper::CompactStepper;
 use super::guards::{self, Word};
 use super::native::jit::{Jit, Unavailable};
-use crate::model::{Expr, RewardItem};
-
-pub use stepper::CompactStepper;
+use super::{Setup, Stepper, Watch};
+use crate::model::{Expr, Model, RewardItem};
 
 /// Cranelift takes about a second for this many instructions in one function.
 const LARGEST_LOOP: usize = 200_000;
 
+/// What the loop watches for an [`Onlooker`].
+static TRACE: Watch = Watch { atoms: Vec::new(), rewards: Vec::new(), trace: true };
+
 pub struct Compact<'a> {
     setup: Setup<'a>,
+    /// A watch that is too large to be part of the loop.
+    left_out: Option<&'a Watch>,
     plan: Plan,
     layout: Layout,
     entry: unsafe extern "C" fn(*mut i64) -> usize,
@@ -38,18 +44,23 @@ pub struct Compact<'a> {
 }
 
 impl<'a> Compact<'a> {
-    /// `None` if the model is too large to be worth compiling whole.
+    /// `None` if the model is too large to be worth compiling whole. The watch has no say in that, since another
+    /// engine would make other paths of the same streams.
     pub fn new(setup: Setup<'a>) -> Result<Option<Self>, Unavailable> {
-        let Setup { model, watch, .. } = setup;
-        let Some(plan) = Plan::new(model).filter(|plan| source_size(setup, plan) <= LARGEST_LOOP) else {
+        let model = setup.model;
+        let Some(plan) = Plan::new(model).filter(|plan| model_size(model, plan) <= LARGEST_LOOP) else {
             return Ok(None);
         };
+        let left_out = (watch_size(setup, &plan) > LARGEST_LOOP).then_some(setup.watch);
+        let watch = if left_out.is_some() { &TRACE } else { setup.watch };
+        let setup = Setup { watch, ..setup };
         let words = guards::factorise(model, &plan.moves.iter().map(|one| &one.guard).collect::<Vec<_>>());
         let layout = Layout {
             words: plan.words(),
             atoms: watch.atoms.len(),
             rewards: watch.rewards.len(),
             variables: model.variables.len(),
+            modules: model.modules.len(),
         };
         let state_items = watch.rewards.iter().flat_map(|&rewards| &model[rewards].states);
         let mut rate_reads: Vec<_> =
@@ -70,6 +81,7 @@ impl<'a> Compact<'a> {
                 aftermath_order: Vec::new(),
                 atom_reads: watch.atoms.iter().map(|(atom, _)| atom.variables()).collect(),
                 rate_reads,
+                watch_instructions: 0,
             };
             emitter.whole_loop()
         })?;
@@ -78,7 +90,15 @@ impl<'a> Compact<'a> {
         // SAFETY: the function was just compiled with this signature, in the platform's calling convention.
         let entry =
             unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut i64) -> usize>(jit.address(function)) };
-        Ok(Some(Self { setup, plan, layout, entry, _held: (jit, words, tables) }))
+        Ok(Some(Self { setup, left_out, plan, layout, entry, _held: (jit, words, tables) }))
+    }
+
+    pub fn stepper(&self) -> Box<dyn Stepper + '_> {
+        let stepper = CompactStepper::new(self);
+        match self.left_out {
+            None => Box::new(stepper),
+            Some(watch) => Box::new(Onlooker::new(stepper, Setup { watch, ..self.setup })),
+        }
     }
 
     /// Runs the loop on a frame whose variables are within their ranges.
@@ -91,19 +111,31 @@ impl<'a> Compact<'a> {
     }
 }
 
-/// The nodes of the expressions that the loop holds, before guards are repeated in aftermaths.
-fn source_size(Setup { model, watch, .. }: Setup, plan: &Plan) -> usize {
-    let size = |expr: &Expr| expr.size() as usize;
+fn size(expr: &Expr) -> usize {
+    expr.size() as usize
+}
+
+/// The nodes of the model's expressions that the loop holds, before guards are repeated in aftermaths.
+fn model_size(model: &Model, plan: &Plan) -> usize {
+    let mut total = 0;
+    for one in &plan.moves {
+        total += size(&one.guard);
+        for branch in one.commands.iter().flat_map(|&command| &model[command].branches) {
+            total += size(&branch.weight) + branch.assignments.iter().map(|a| size(&a.value)).sum::<usize>();
+        }
+    }
+    total
+}
+
+/// The nodes that the watch adds.
+fn watch_size(Setup { model, watch, .. }: Setup, plan: &Plan) -> usize {
     let item_size = |item: &RewardItem| size(&item.guard) + size(&item.value);
     let rewards = || watch.rewards.iter().map(|&rewards| &model[rewards]);
     let mut total: usize = watch.atoms.iter().map(|(atom, _)| size(atom)).sum();
     total += rewards().flat_map(|rewards| &rewards.states).map(item_size).sum::<usize>();
     for one in &plan.moves {
         let earned = rewards().flat_map(|rewards| &rewards.transitions).filter(|(action, _)| *action == one.action);
-        total += size(&one.guard) + earned.map(|(_, item)| item_size(item)).sum::<usize>();
-        for branch in one.commands.iter().flat_map(|&command| &model[command].branches) {
-            total += size(&branch.weight) + branch.assignments.iter().map(|a| size(&a.value)).sum::<usize>();
-        }
+        total += earned.map(|(_, item)| item_size(item)).sum::<usize>();
     }
     total
 }
@@ -120,7 +152,7 @@ impl Emitter<'_, '_> {
         self.head(&moves, &wide);
         for index in plan.classes.iter().flat_map(|class| class.moves()) {
             self.b.switch_to_block(moves[index]);
-            self.fire(&plan.moves[index], idle);
+            self.fire(index, idle);
         }
         for (sync, &block) in plan.wide.iter().zip(&wide) {
             self.b.switch_to_block(block);
@@ -128,7 +160,7 @@ impl Emitter<'_, '_> {
         }
         self.b.switch_to_block(idle);
         self.idle();
-        if self.b.func.dfg.num_insts() + self.aftermath_size() > LARGEST_LOOP {
+        if self.b.func.dfg.num_insts() - self.watch_instructions + self.aftermath_size() > LARGEST_LOOP {
             return false;
         }
         self.settle(head);

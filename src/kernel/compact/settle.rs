@@ -2,6 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value, types};
+use hashbrown::HashSet;
 
 use super::emit::Emitter;
 use super::frame::{ENTERED, Exit, RATED, STEPS};
@@ -37,13 +38,14 @@ impl Emitter<'_, '_> {
         self.b.ins().jump(block, &[]);
     }
 
-    /// About how many instructions the aftermaths asked for so far will take.
+    /// About how many instructions the aftermaths asked for so far would take if nothing were watched.
     pub fn aftermath_size(&self) -> usize {
         let factor_size = |word: usize, factor: usize| match &self.words[word].factors[factor] {
             Factor::Table { .. } => 5,
             Factor::Test { condition, .. } => 3 + condition.size() as usize,
         };
-        let refreshes = self.aftermath_order.iter().flat_map(|aftermath| &aftermath.words);
+        let distinct: HashSet<_> = self.aftermath_order.iter().map(|aftermath| &aftermath.words).collect();
+        let refreshes = distinct.into_iter().flatten();
         refreshes.map(|r| 5 + r.factors.iter().map(|&factor| factor_size(r.word, factor)).sum::<usize>()).sum()
     }
 

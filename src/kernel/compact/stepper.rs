@@ -6,7 +6,7 @@ use super::frame::{
 };
 use crate::error::{Error, Result};
 use crate::kernel::reference::Interpreter;
-use crate::kernel::{Limit, Stepper, Stop, Stream};
+use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
 use crate::model::ModelType;
 
 pub struct CompactStepper<'a> {
@@ -153,6 +153,13 @@ impl Stepper for CompactStepper<'_> {
 
     fn atoms(&self) -> &[bool] {
         &self.atoms
+    }
+
+    fn fired(&self) -> Fired {
+        let cells = &self.frame[self.code.layout.fired()..];
+        let mut moves = cells[1..=cells[0] as usize].iter().map(|&index| &self.code.plan.moves[index as usize]);
+        let commands = moves.clone().flat_map(|one| &one.commands).copied().collect();
+        Fired { action: moves.next().and_then(|one| one.action), commands }
     }
 
     fn earned(&self, reward: usize) -> f64 {

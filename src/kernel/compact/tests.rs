@@ -37,7 +37,7 @@ fn on_random_models(faults: Faults, test: impl Fn(&str, Setup, &mut dyn Stepper)
         let text = RandomModel::new(seed, 1 + seed % 4, faults).text(kind, commands);
         let model = testing::model(&text);
         let atoms = model.labels.iter().map(|label| (label.condition.clone(), model.modules[0].span.clone()));
-        let watch = Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)] };
+        let watch = Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)], trace: true };
         let (initial, adversary, grid) = (&testing::initial_state(&model), Adversary::Uniform, TimeGrid::Dense);
         let setup = Setup { model: &model, initial, watch: &watch, adversary, grid, interpret: false };
         test(&text, setup, &mut CompactStepper::new(&Compact::new(setup).unwrap().unwrap()));
@@ -168,5 +168,46 @@ fn every_kind_of_fault_is_met_in_native_code() {
         stepper.restart(Stream::of_path(1, 0)).unwrap();
         let error = stepper.advance(Limit { steps: 10, horizon: f64::INFINITY }).unwrap_err().to_string();
         assert!(error.contains(expected) && error.starts_with("test.prism:2:"), "{error}");
+    }
+}
+
+#[test]
+fn what_fired_can_have_led_to_the_next_state() {
+    on_random_models(Faults::None, |text, Setup { model, .. }, stepper| {
+        stepper.restart(Stream::of_path(1, 0)).unwrap();
+        let (mut before, mut next) = (Vec::new(), Vec::new());
+        for _ in 0..30 {
+            stepper.state(&mut before);
+            let Some(((after, _), _)) = step(model, stepper).unwrap() else { break };
+            let (here, fired, mut explained) = (Interpreter::new(model, &before), stepper.fired(), false);
+            let _ = here.transitions(|sync, commands| {
+                here.outcomes(commands, |_, branches| {
+                    here.successor(branches, &mut next)?;
+                    explained |= model[sync].action == fired.action && commands == fired.commands && next == after;
+                    Ok(Continue(()))
+                })
+            });
+            assert!(explained, "{fired:?} from {before:?} to {after:?} in\n{text}");
+        }
+    });
+}
+
+#[test]
+fn a_watch_too_large_to_compile_sees_the_same_path() {
+    for (seed, kind) in (0..8).zip([ModelType::Dtmc, ModelType::Ctmc].into_iter().cycle()) {
+        let model = testing::model(&RandomModel::new(seed, 2, Faults::None).text(kind, 6));
+        let atom = (model.labels[0].condition.clone(), model.modules[0].span.clone());
+        let copies = super::LARGEST_LOOP / atom.0.size() as usize + 1;
+        let [small, large] = [1, copies].map(|n| {
+            let watch = Watch { atoms: vec![atom.clone(); n], rewards: vec![RewardId(0)], trace: false };
+            let (initial, adversary, grid) = (&testing::initial_state(&model), Adversary::Uniform, TimeGrid::Dense);
+            let setup = Setup { model: &model, initial, watch: &watch, adversary, grid, interpret: false };
+            let code = Compact::new(setup).unwrap().unwrap();
+            assert_eq!(code.left_out.is_some(), n > 1);
+            let mut stepper = code.stepper();
+            stepper.restart(Stream::of_path(seed, 0)).unwrap();
+            (0..6).map_while(|_| step(&model, &mut *stepper).unwrap()).collect::<Vec<_>>()
+        });
+        assert_eq!(small, large);
     }
 }

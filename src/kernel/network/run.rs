@@ -8,8 +8,8 @@ use super::plan::Plan;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::race::{MAX_TICKS, Timed, Warning, count_from};
 use crate::kernel::window::{Interval, NEVER};
-use crate::kernel::{Limit, Stepper, Stop, Stream};
-use crate::model::{CommandId, ModuleId, VarId};
+use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
+use crate::model::{ActionId, CommandId, ModuleId, VarId};
 
 pub struct Run<'a> {
     pub plan: &'a Plan<'a>,
@@ -49,6 +49,7 @@ pub struct Run<'a> {
     pub targets: Vec<VarId>,
     pub values: Vec<i64>,
 
+    fired: Fired,
     warned: [bool; 2],
     warnings: Vec<String>,
 }
@@ -83,6 +84,7 @@ impl<'a> Run<'a> {
             targets: vec![VarId(0); model.variables.len()],
             // Twice what a transition assigns, as its last command must still have room for its longest branch.
             values: vec![0; 2 * model.variables.len()],
+            fired: Fired::default(),
             warned: [false; 2],
             warnings: Vec::new(),
         }
@@ -114,6 +116,13 @@ impl<'a> Run<'a> {
             return Ok(Some(self.reach(horizon)));
         }
         Err(Timed { now: deadline, ..self.timed() }.timelock(ModuleId(module as u32)))
+    }
+
+    #[cold]
+    fn remember(&mut self, lane: usize) {
+        self.fired.action = self.plan.lanes[lane].action.checked_sub(1).map(ActionId);
+        self.fired.commands.clear();
+        self.fired.commands.extend(&self.chosen[self.plan.members.range(lane)]);
     }
 
     fn reach(&mut self, horizon: f64) -> Stop {
@@ -174,6 +183,9 @@ impl Stepper for Run<'_> {
             }
             self.now = event.moment();
             let lane = self.calendar.draw(&mut self.stream);
+            if self.plan.setup.watch.trace {
+                self.remember(lane);
+            }
             self.fire(lane)?;
             self.steps += 1;
             let changed = self.refresh()?;
@@ -210,6 +222,10 @@ impl Stepper for Run<'_> {
         let time = self.time();
         let pending: f64 = self.rates[own].iter().map(|&(rate, since)| rate * (time - since as f64)).sum();
         self.banked[reward] + (self.accrued[reward] + pending) / self.plan.setup.grid.ticks_per_unit() as f64
+    }
+
+    fn fired(&self) -> Fired {
+        self.fired.clone()
     }
 
     fn take_warnings(&mut self) -> Vec<String> {

@@ -62,7 +62,7 @@ impl<'e> Runner<'e> {
             recalls: vec![Recall::default(); experiment.nested.len()],
             followers: Vec::new(),
             atoms: Vec::new(),
-            warnings: experiment.kernel.borrow_dependent().warnings().to_vec(),
+            warnings: experiment.kernel.warnings().to_vec(),
             met_deadlock: false,
         };
         if experiment.tails.iter().any(Option::is_some) {
@@ -113,6 +113,11 @@ impl<'e> Runner<'e> {
             }
         }
         Ok(())
+    }
+
+    /// The step and the model's time at which the last path ended or failed.
+    pub fn position(&self) -> (u64, f64) {
+        (self.stepper.steps(), self.stepper.time() / self.experiment.timeline.per_unit())
     }
 
     /// Warnings since the last call. A runner gives each kind once.

@@ -23,7 +23,7 @@ use super::ast::{self, ModelFile, PropertyFile};
 use super::parse::lone_term;
 use crate::error::{Error, Result};
 use crate::logic::Property;
-use crate::model::{Expr, Model};
+use crate::model::{Expr, Model, RewardId};
 use crate::source::{Source, Span};
 
 /// Why something could not be elaborated.
@@ -104,6 +104,28 @@ impl<'a> Instance<'a> {
             formula: scope.formula(frame, property.loc, |scope| scope.expr(frame, &property.body))?,
             span: frame.span(property.loc),
         })
+    }
+
+    /// An expression of any type over the variables, which may use constants, formulas and labels.
+    pub fn expression(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
+        let (frame, term) = (Frame::properties(source), lone_term(source)?);
+        let mut scope = self.scope.borrow_mut();
+        scope.renew_budget();
+        match scope.formula(frame, term.loc, |scope| scope.expr(frame, &term))?.as_plain() {
+            Some(expr) => Ok((expr.clone(), frame.span(term.loc))),
+            None => {
+                Err(frame.error(term.loc, "expected an expression over the variables, without P, R, S, T or filter"))
+            }
+        }
+    }
+
+    /// The reward structure with this name, or with this number, counted from 1.
+    pub fn rewards(&self, name: &str) -> Result<RewardId> {
+        let text =
+            if name.parse::<u64>().is_ok() { name.to_owned() } else { format!("\"{}\"", name.trim_matches('"')) };
+        let source = Source::new("--reward", text);
+        let (frame, term) = (Frame::properties(&source), lone_term(&source)?);
+        Ok(self.scope.borrow_mut().reward_structure(frame, term.loc, &self.model, Some(&term))?)
     }
 
     /// A condition on the variables, which may use constants, formulas and labels.

@@ -120,7 +120,7 @@ impl Scope<'_> {
         Ok(Threshold { comparison, value })
     }
 
-    fn reward_structure(
+    pub fn reward_structure(
         &mut self,
         frame: Frame,
         loc: Loc,

@@ -20,7 +20,10 @@ impl Fixture {
         let instance = Instance::new(&file, &[], &[]).unwrap();
         let atoms = atoms.iter().map(|&atom| instance.condition(&Source::new("atom", atom)).unwrap()).collect();
         let model = instance.model().clone();
-        Self { watch: Watch { atoms, rewards: (0..model.rewards.len() as u32).map(RewardId).collect() }, model }
+        Self {
+            watch: Watch { atoms, rewards: (0..model.rewards.len() as u32).map(RewardId).collect(), trace: false },
+            model,
+        }
     }
 
     fn setup(&self, adversary: Adversary, grid: TimeGrid) -> Setup<'_> {

@@ -100,7 +100,7 @@ fn chains_agree_with_the_simulator() {
     const PATHS: u64 = 3000;
     const TIME: usize = 8;
     let score = |state: &[i64]| (state[0] + 2 * state[2]) as f64;
-    let watch = Watch { atoms: Vec::new(), rewards: vec![RewardId(0)] };
+    let watch = Watch { rewards: vec![RewardId(0)], ..Watch::default() };
     for seed in 0..30 {
         let (model, text) = network(seed, 1 + seed % 2, false);
         let initial = &initial_state(&model);

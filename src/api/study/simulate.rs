@@ -1,0 +1,60 @@
+//! One path of a study.
+
+use std::ops::ControlFlow;
+
+use super::Study;
+use crate::api::{Input, on_large_stack};
+use crate::check::{self, Control, Options, TraceOptions};
+use crate::error::Result;
+use crate::sim::trace::{Column, Event};
+use crate::syntax::{Instance, ModelFile};
+
+impl Study {
+    /// Traces one of the paths that [`Self::check`] samples with the same options. If [`Self::formula`] or
+    /// [`Self::select`] gave properties, the trace ends where they are decided, and its end has their values.
+    ///
+    /// A trace that has started always has an end, also when an error follows. To break off is to interrupt it.
+    pub fn simulate(
+        &self,
+        options: &Options,
+        trace: &TraceOptions,
+        control: &Control,
+        mut observer: impl FnMut(&Event) -> ControlFlow<()> + Send,
+    ) -> Result<()> {
+        options.validate()?;
+        trace.validate()?;
+        on_large_stack(|| {
+            let (file, files) = (ModelFile::parse(self.model.0.clone())?, self.parse_properties()?);
+            let instance = Instance::new(&file, &files, &self.given()?)?;
+            let mut options = options.clone();
+            if let Some(condition) = &self.init {
+                options.init = Some(instance.condition(&Input::text("--init", condition)?.0)?);
+            }
+            let asks = !(self.selected.is_empty() && self.formulas.is_empty());
+            let chosen = if asks { self.chosen(&instance, &instance.property_names())? } else { Vec::new() };
+            let properties = chosen.into_iter().map(|index| instance.property(index)).collect::<Result<Vec<_>>>()?;
+            let shown = columns(&instance, trace)?;
+            check::replay(instance.model(), &properties, &shown, (&options, trace), control, &mut observer)
+        })
+    }
+}
+
+fn columns(instance: &Instance, trace: &TraceOptions) -> Result<Vec<(String, Column)>> {
+    let model = instance.model();
+    let mut columns = Vec::new();
+    for text in trace.show.iter().map(|text| text.trim()) {
+        // By its name alone a clock can be shown too, which no expression can read.
+        let column = match model.var_ids().find(|&variable| model[variable].name == text) {
+            Some(variable) => Column::Variable(variable),
+            None => {
+                let (expr, span) = instance.expression(&Input::text("--show", text)?.0)?;
+                Column::Expression(expr, span)
+            }
+        };
+        columns.push((text.to_owned(), column));
+    }
+    for name in &trace.rewards {
+        columns.push((format!("reward {name}"), Column::Earned(instance.rewards(name)?)));
+    }
+    Ok(columns)
+}

@@ -1,0 +1,186 @@
+//! Finds one path of a check, and traces it as far as the check follows it.
+
+use super::question::Question;
+use super::simulation::{experiment, path_options};
+use super::start::{initial_state, without_filters};
+use super::{Control, Options};
+use crate::error::{Error, ErrorKind, Result};
+use crate::logic::{Property, Quantity};
+use crate::model::Model;
+use crate::sim::trace::{Column, Event, Extent, Observer, PathValue, Reason, Rows, Trace};
+use crate::sim::{End, Outcome};
+
+/// How many transitions are shown when nothing else ends the trace.
+const STEPS: u64 = 100;
+
+/// Which path to trace, how far, and what to tell of it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TraceOptions {
+    /// The number of the path among those of the seed, from 0. A search starts here.
+    pub path: u64,
+    /// Search for the first path on which the one path formula has this truth.
+    pub find: Option<bool>,
+    /// The most paths that a search looks at.
+    pub tries: u64,
+    /// `None` is 100, or [`Options::max_steps`] if there is a formula or `until`.
+    pub steps: Option<u64>,
+    /// In the model's time; steps in an untimed model.
+    pub until: Option<f64>,
+    /// Expressions to evaluate along the path. With none, and no `rewards`, rows have all variables but the clocks.
+    pub show: Vec<String>,
+    /// The names of reward structures to accumulate along the path.
+    pub rewards: Vec<String>,
+    /// Whether to tell each transition.
+    pub transitions: bool,
+    pub rows: Rows,
+}
+
+impl Default for TraceOptions {
+    fn default() -> Self {
+        let (find, steps, until, show, rewards) = Default::default();
+        Self { path: 0, find, tries: 1_000_000, steps, until, show, rewards, transitions: true, rows: Rows::Never }
+    }
+}
+
+impl TraceOptions {
+    pub(crate) fn validate(&self) -> Result<()> {
+        let refuse = |message: &str| Err(Error::input(message));
+        match (self.until, self.rows) {
+            (Some(time), _) if !(time >= 0.0 && time.is_finite()) => refuse("--until must be a finite time, 0 or more"),
+            (_, Rows::Every(time)) if !(time > 0.0 && time.is_finite()) => {
+                refuse("--every must be a finite time above 0")
+            }
+            _ if self.tries == 0 => refuse("--tries must be 1 or more"),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A path, and what a check makes of it.
+struct Judged {
+    path: u64,
+    /// The step and the time at which the check leaves it.
+    end: (u64, f64),
+    values: Result<Vec<PathValue>>,
+}
+
+/// Once the trace has started, it always tells its end, and then returns the error that caused that, if one did.
+pub fn replay(
+    model: &Model,
+    properties: &[Property],
+    shown: &[(String, Column)],
+    (options, wanted): (&Options, &TraceOptions),
+    control: &Control,
+    observer: &mut Observer,
+) -> Result<()> {
+    if matches!(wanted.rows, Rows::Every(time) if time.fract() != 0.0 && !model.kind.is_timed()) {
+        let message = format!("--every must be a whole number, since time counts steps in this {}", model.kind.name());
+        return Err(Error::input(message));
+    }
+    let initial = &initial_state(model, options.init.as_ref())?;
+    let paths = path_options(options);
+    // One path is about one adversary, whichever the formula asks about.
+    let options = &Options { adversary: Some(paths.adversary), ..options.clone() };
+    let questions = questions(model, initial, properties, options)?;
+    if wanted.find.is_some() && !matches!(&questions[..], [only] if is_truth(only)) {
+        return Err(Error::input("--find needs one path formula").help("give one, as in -p 'P=? [ F<=10 x=1 ]'"));
+    }
+    let judge = || judge((model, initial), &questions, options, wanted, control);
+    let judged = (!questions.is_empty()).then(judge).transpose()?;
+
+    let has_end = judged.is_some() || wanted.until.is_some();
+    let extent = Extent {
+        steps: wanted.steps.unwrap_or(if has_end { options.max_steps } else { STEPS }),
+        until: wanted.until.unwrap_or(f64::INFINITY),
+        decided: judged.as_ref().map(|judged| judged.end),
+    };
+    let (path, cancel) = (judged.as_ref().map_or(wanted.path, |judged| judged.path), &control.cancel);
+    let TraceOptions { transitions, rows, .. } = *wanted;
+    let trace = Trace { model, initial, options: paths, path, extent, shown, transitions, rows, cancel };
+    let (mut finish, mut error) = trace.run(observer)?;
+    match judged.map(|judged| judged.values) {
+        Some(Ok(values)) => finish.values = values,
+        Some(Err(met)) if error.is_none() => {
+            if finish.reason == Reason::Formulas {
+                finish.reason = Reason::Error;
+            }
+            error = Some(met);
+        }
+        _ => {}
+    }
+    let _ = observer(&Event::End(finish));
+    error.map_or(Ok(()), Err)
+}
+
+fn questions<'a>(
+    model: &Model,
+    initial: &[i64],
+    properties: &'a [Property],
+    options: &Options,
+) -> Result<Vec<Question<'a>>> {
+    let mut questions = Vec::new();
+    for property in properties {
+        let mut operators = Vec::new();
+        let used = without_filters(&property.formula, model, initial, &mut operators).operators();
+        if used.is_empty() {
+            let help = "write a formula such as P=? [ F x=1 ], or follow an expression with --show";
+            return Err(Error::input("this property says nothing about a path").at(&property.span).help(help));
+        }
+        for index in used {
+            questions.push(Question::new(operators[index as usize], model, options)?);
+        }
+    }
+    Ok(questions)
+}
+
+/// A search also stops at a path that meets an error.
+fn judge<'a>(
+    (model, initial): (&'a Model, &'a [i64]),
+    questions: &[Question<'a>],
+    options: &'a Options,
+    wanted: &TraceOptions,
+    control: &'a Control,
+) -> Result<Judged> {
+    let experiment = experiment((model, initial), questions, options, control)?;
+    let mut runner = experiment.runner(&control.cancel);
+    let (active, mut outcomes) = (vec![true; questions.len()], vec![Outcome::default(); questions.len()]);
+    let (last, mut undecided) = (wanted.path.saturating_add(wanted.tries - 1), 0);
+    for path in wanted.path..=last {
+        match runner.run(path, &active, &mut outcomes) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Err(error),
+            Err(error) => return Ok(Judged { path, end: runner.position(), values: Err(error) }),
+            Ok(()) if wanted.find.is_none_or(|truth| outcomes[0].value == Some(f64::from(truth))) => {
+                let value = |(index, (question, outcome)): (usize, (&Question, &Outcome))| PathValue {
+                    operator: question.span.text().split_whitespace().collect::<Vec<_>>().join(" "),
+                    is_truth: is_truth(question),
+                    value: outcome.value,
+                    time: outcome.time,
+                    note: note(outcome.end, experiment.long_run(index).is_some()),
+                };
+                let values = questions.iter().zip(&outcomes).enumerate().map(value).collect();
+                return Ok(Judged { path, end: runner.position(), values: Ok(values) });
+            }
+            Ok(()) => undecided += u64::from(outcomes[0].value.is_none()),
+        }
+    }
+    let verb = if wanted.find == Some(true) { "satisfy" } else { "violate" };
+    let (first, seed) = (wanted.path, options.seed);
+    let open = if undecided > 0 { format!("; {undecided} stayed undecided within --max-steps") } else { String::new() };
+    let message = format!("none of the paths {first} to {last} of seed {seed} was found to {verb} the formula{open}");
+    Err(Error::new(ErrorKind::Limit, message).help("such a path may still exist; raise --tries"))
+}
+
+fn is_truth(question: &Question) -> bool {
+    matches!(question.query.quantity, Quantity::Probability(_))
+}
+
+fn note(end: End, has_long_run: bool) -> Option<&'static str> {
+    match end {
+        End::MaxSteps => Some("it reached --max-steps"),
+        End::OutOfReach => Some("nothing that could change this can be reached any more"),
+        End::Stuck => Some("the state stays for ever"),
+        _ if has_long_run => Some("a long run is judged by a continuation that is not shown"),
+        _ => None,
+    }
+}
