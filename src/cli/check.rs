@@ -1,6 +1,6 @@
 //! `wald check`.
 
-use wald::{Ending, ErrorKind, Failure, Report};
+use wald::{Ending, ErrorKind, Report};
 
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};
@@ -59,34 +59,10 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     written.map(|()| exit)
 }
 
-/// An error in the model often fails many properties. It is shown once.
 fn tell_failures(report: &Report, seed: u64) {
-    let several = report.answers.len() + report.failures.len() > 1;
-    let mut groups: Vec<(String, Vec<&Failure>)> = Vec::new();
-    for failure in &report.failures {
-        let message = failure.error.to_string();
-        match groups.iter_mut().find(|(known, _)| *known == message) {
-            Some((_, group)) => group.push(failure),
-            None => groups.push((message, vec![failure])),
-        }
-    }
-    for (mut message, group) in groups {
-        const MOST_NAMED: usize = 12;
-        for failure in group.iter().filter(|_| several).take(MOST_NAMED) {
-            let which = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone());
-            let point = Some(report.point(&failure.constants)).filter(|point| !point.is_empty());
-            let words = [which.map(|which| format!(" for {which}")), point.map(|point| format!(" with {point}"))];
-            if words != [None, None] {
-                message += &format!("\n  no answer{}", words.into_iter().flatten().collect::<String>());
-            }
-        }
-        if group.len() > MOST_NAMED {
-            message += &format!("\n  and {} more", group.len() - MOST_NAMED);
-        }
-        if group[0].error.kind() == ErrorKind::Model {
-            message += &format!("\n  met with --seed {seed}");
-        }
-        tell("error", message);
+    for (kind, message) in report.failure_messages() {
+        let seed = if kind == ErrorKind::Model { format!("\n  met with --seed {seed}") } else { String::new() };
+        tell("error", message + &seed);
     }
 }
 

@@ -1,7 +1,7 @@
 //! A report as one page that loads nothing else.
 
 use super::markup::escape;
-use super::{Failure, Report, by_property, plot, text};
+use super::{Report, by_property, plot, text};
 use crate::check::Answer;
 use crate::model::Value;
 
@@ -23,8 +23,7 @@ footer { margin-top: 2em }
 </style>"#;
 
 pub fn page(report: &Report, title: &str, command: &str) -> String {
-    let failures =
-        report.failures.iter().map(|failure| problem(&failed(failure, &report.point(&failure.constants)))).collect();
+    let failures = report.failure_messages().iter().map(|(_, message)| problem(message)).collect();
     let sections: [(&str, String); 5] = [
         ("Command", format!("<pre><code>{}</code></pre>\n", escape(command))),
         ("Failures", failures),
@@ -60,12 +59,6 @@ fn row(answer: &Answer, swept: &[String]) -> String {
     let point = swept.iter().map(|name| value(&answer.constants, name).unwrap_or_default());
     let cells = point.chain([answer.engine.name().into(), result, details.join("<br/>")]);
     format!("<tr>{}</tr>\n", cells.map(|cell| format!("<td>{cell}</td>")).collect::<String>())
-}
-
-fn failed(failure: &Failure, point: &str) -> String {
-    let which = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone());
-    let subject = which.into_iter().chain((!point.is_empty()).then(|| point.into())).collect::<Vec<_>>().join(" with ");
-    if subject.is_empty() { failure.error.to_string() } else { format!("no answer for {subject}\n{}", failure.error) }
 }
 
 fn value(constants: &[(String, Value)], name: &str) -> Option<String> {

@@ -1,5 +1,6 @@
 //! Results, and their forms for people and for programs.
 
+mod failures;
 mod html;
 mod markup;
 mod number;

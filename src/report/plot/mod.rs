@@ -1,6 +1,7 @@
-//! Pictures of results. Each becomes a [`Chart`] of numbers and words, and only `svg` knows how that looks.
+//! Pictures of results. Each becomes a [`Chart`] of numbers and words, which `svg` draws.
 
 mod chart;
+mod layout;
 mod scale;
 mod series;
 mod single;

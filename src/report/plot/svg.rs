@@ -1,22 +1,17 @@
 //! Charts as SVG. There are no ids or style sheets, so that several can stand in one page.
 
 use super::chart::{Axis, Chart, Curve, Guide, Mark, Point, Spacing, Style};
+use super::layout::{Frame, MARGIN, Pixel, WIDTH, shorten, width, wrap};
 use super::scale::Scale;
 use crate::report::markup::escape;
 
-const WIDTH: f64 = 640.0;
-const MARGIN: f64 = 16.0;
 const LINE: f64 = 18.0;
-/// A generous mean width of a letter, since the font is the reader's.
-const LETTER: f64 = 6.7;
 /// Okabe and Ito's colours, which readers with any common colour blindness tell apart, without their yellow.
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES: [&str; 3] = ["none", "7 4", "2 3"];
 const GREY: &str = "#555555";
 /// More dots than this on a line would hide it.
 const MAX_DOTS: usize = 50;
-
-type Pixel = (f64, f64);
 
 pub fn document(charts: &[Chart], columns: usize) -> String {
     let (mut body, mut height) = (String::new(), 0.0);
@@ -34,53 +29,6 @@ pub fn document(charts: &[Chart], columns: usize) -> String {
          font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\" fill=\"#222222\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"#ffffff\"/>\n{body}</svg>\n"
     )
-}
-
-/// The part of a panel that holds the data.
-struct Frame {
-    left: f64,
-    right: f64,
-    top: f64,
-    bottom: f64,
-    x: Scale,
-    y: Scale,
-}
-
-impl Frame {
-    fn new(chart: &Chart, top: f64) -> Self {
-        let (mut xs, mut ys, mut more_xs, mut more_ys) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for curve in &chart.curves {
-            let ends = if curve.style == Style::Bars { &mut more_xs } else { &mut more_ys };
-            ends.extend(curve.points.iter().filter_map(|point| point.interval).flat_map(<[f64; 2]>::from));
-            xs.extend(curve.points.iter().map(|point| point.x));
-            ys.extend(curve.points.iter().map(|point| point.y));
-        }
-        for guide in &chart.guides {
-            match guide {
-                Guide::Vertical(x, _) => more_xs.push(*x),
-                Guide::Horizontal(y, _) => more_ys.push(*y),
-            }
-        }
-        let y = Scale::new(&chart.y.spacing, ys, &more_ys, (chart.height / 32.0).max(5.0));
-        let mut x = Scale::new(&chart.x.spacing, xs.clone(), &more_xs, 10.0);
-        if x.ticks.iter().any(|(_, label)| label.len() > 6) {
-            x = Scale::new(&chart.x.spacing, xs, &more_xs, 5.0);
-        }
-        let widest = y.ticks.iter().map(|(_, label)| width(&shorten(label, 30))).fold(40.0, f64::max);
-        Self { left: (MARGIN + 24.0 + widest).round(), right: WIDTH - 32.0, top, bottom: top + chart.height, x, y }
-    }
-
-    fn place(&self, x: f64, y: f64) -> Pixel {
-        (self.across(x), self.down(y))
-    }
-
-    fn across(&self, x: f64) -> f64 {
-        self.left + self.x.share(x) * (self.right - self.left)
-    }
-
-    fn down(&self, y: f64) -> f64 {
-        self.bottom - self.y.share(y) * (self.bottom - self.top)
-    }
 }
 
 /// Drawn from the top down.
@@ -291,29 +239,4 @@ fn corners(pixels: impl Iterator<Item = Pixel>, style: Style) -> Vec<Pixel> {
 
 fn coordinates(pixels: &[Pixel]) -> String {
     pixels.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect::<Vec<_>>().join(" ")
-}
-
-fn width(text: &str) -> f64 {
-    LETTER * text.chars().count() as f64
-}
-
-fn shorten(text: &str, letters: usize) -> String {
-    if text.chars().nth(letters).is_some() {
-        text.chars().take(letters - 1).chain(['…']).collect()
-    } else {
-        text.into()
-    }
-}
-
-/// At most three lines.
-fn wrap(text: &str, letters: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    let mut rest = text.trim();
-    while let Some((end, _)) = rest.char_indices().nth(letters).filter(|_| lines.len() < 2) {
-        let (line, after) = rest.split_at(rest[..end].rfind(' ').unwrap_or(end));
-        lines.push(line.into());
-        rest = after.trim_start();
-    }
-    lines.push(shorten(rest, letters));
-    lines
 }

@@ -1,0 +1,40 @@
+//! Failures for people.
+
+use super::{Failure, Report};
+use crate::error::ErrorKind;
+
+const MOST_NAMED: usize = 12;
+
+impl Report {
+    /// Each error once, followed by what it left without an answer: an error in the model often fails many properties.
+    pub fn failure_messages(&self) -> Vec<(ErrorKind, String)> {
+        let several = self.answers.len() + self.failures.len() > 1;
+        let mut groups: Vec<(String, Vec<&Failure>)> = Vec::new();
+        for failure in &self.failures {
+            let message = failure.error.to_string();
+            match groups.iter_mut().find(|(known, _)| *known == message) {
+                Some((_, group)) => group.push(failure),
+                None => groups.push((message, vec![failure])),
+            }
+        }
+        let explain = |(mut message, group): (String, Vec<&Failure>)| {
+            let mut lost: Vec<String> =
+                group.iter().filter(|_| several).filter_map(|failure| self.lost(failure)).collect();
+            // Two engines fail alike.
+            lost.dedup();
+            message.extend(lost.iter().take(MOST_NAMED).map(|what| format!("\n  no answer{what}")));
+            if lost.len() > MOST_NAMED {
+                message += &format!("\n  and {} more", lost.len() - MOST_NAMED);
+            }
+            (group[0].error.kind(), message)
+        };
+        groups.into_iter().map(explain).collect()
+    }
+
+    fn lost(&self, failure: &Failure) -> Option<String> {
+        let which = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone());
+        let point = Some(self.point(&failure.constants)).filter(|point| !point.is_empty());
+        let words = [which.map(|which| format!(" for {which}")), point.map(|point| format!(" with {point}"))];
+        words.into_iter().flatten().reduce(|which, point| which + &point)
+    }
+}

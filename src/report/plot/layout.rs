@@ -1,0 +1,83 @@
+//! Where things go in a panel, and how much text fits.
+
+use super::chart::{Chart, Guide, Style};
+use super::scale::Scale;
+
+pub const WIDTH: f64 = 640.0;
+pub const MARGIN: f64 = 16.0;
+/// A generous mean width of a letter, since the font is the reader's.
+const LETTER: f64 = 6.7;
+
+pub type Pixel = (f64, f64);
+
+/// The part of a panel that holds the data.
+pub struct Frame {
+    pub left: f64,
+    pub right: f64,
+    pub top: f64,
+    pub bottom: f64,
+    pub x: Scale,
+    pub y: Scale,
+}
+
+impl Frame {
+    pub fn new(chart: &Chart, top: f64) -> Self {
+        let (mut xs, mut ys, mut more_xs, mut more_ys) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for curve in &chart.curves {
+            let ends = if curve.style == Style::Bars { &mut more_xs } else { &mut more_ys };
+            ends.extend(curve.points.iter().filter_map(|point| point.interval).flat_map(<[f64; 2]>::from));
+            xs.extend(curve.points.iter().map(|point| point.x));
+            ys.extend(curve.points.iter().map(|point| point.y));
+        }
+        for guide in &chart.guides {
+            match guide {
+                Guide::Vertical(x, _) => more_xs.push(*x),
+                Guide::Horizontal(y, _) => more_ys.push(*y),
+            }
+        }
+        let y = Scale::new(&chart.y.spacing, ys, &more_ys, (chart.height / 32.0).max(5.0));
+        let mut x = Scale::new(&chart.x.spacing, xs.clone(), &more_xs, 10.0);
+        if x.ticks.iter().any(|(_, label)| label.len() > 6) {
+            x = Scale::new(&chart.x.spacing, xs, &more_xs, 5.0);
+        }
+        let widest = y.ticks.iter().map(|(_, label)| width(&shorten(label, 30))).fold(40.0, f64::max);
+        Self { left: (MARGIN + 24.0 + widest).round(), right: WIDTH - 32.0, top, bottom: top + chart.height, x, y }
+    }
+
+    pub fn place(&self, x: f64, y: f64) -> Pixel {
+        (self.across(x), self.down(y))
+    }
+
+    pub fn across(&self, x: f64) -> f64 {
+        self.left + self.x.share(x) * (self.right - self.left)
+    }
+
+    pub fn down(&self, y: f64) -> f64 {
+        self.bottom - self.y.share(y) * (self.bottom - self.top)
+    }
+}
+
+pub fn width(text: &str) -> f64 {
+    LETTER * text.chars().count() as f64
+}
+
+pub fn shorten(text: &str, letters: usize) -> String {
+    if text.chars().nth(letters).is_some() {
+        text.chars().take(letters - 1).chain(['…']).collect()
+    } else {
+        text.into()
+    }
+}
+
+/// At most three lines.
+pub fn wrap(text: &str, letters: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    let mut rest = text.trim();
+    while let Some((end, _)) = rest.char_indices().nth(letters).filter(|_| lines.len() < 2) {
+        let (line, after) = rest.split_at(rest[..end].rfind(' ').unwrap_or(end));
+        lines.push(line.into());
+        rest = after.trim_start();
+    }
+    lines.push(shorten(rest, letters));
+    lines
+}
