@@ -14,7 +14,7 @@ h1 { font-size: 1.5em; overflow-wrap: anywhere }
 h2 { font-size: 1.2em; margin-top: 1.6em }
 pre { background: #f4f4f4; padding: .7em; white-space: pre-wrap; overflow-wrap: anywhere }
 pre.problem { border-left: 4px solid #d55e00 }
-svg { width: 40em; max-width: 100%; height: auto; vertical-align: top }
+svg { width: 605px; max-width: 100%; height: auto; vertical-align: top }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .3em .7em; border-bottom: 1px solid #ddd }
 tbody th { background: #f4f4f4; overflow-wrap: anywhere }

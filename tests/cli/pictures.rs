@@ -82,6 +82,12 @@ fn decades_get_a_logarithmic_axis_and_a_failed_point_leaves_a_gap() {
 }
 
 #[test]
+fn a_picture_tells_of_a_limit() {
+    let drawn = |flags, code| plot(COIN, "P=? [ F<=9 heads ]", flags, code).contains("stopped early");
+    assert!(drawn("-c p=0.1:0.1:0.2 --max-steps 2", 3) && !drawn("-c p=0.1:0.1:0.2", 0));
+}
+
+#[test]
 fn verdicts_are_marks() {
     let svg = plot(COIN, "P>=0.5 [ F<=1 heads ]", "-c p=0.2:0.2:0.6", 0);
     // The legend has one more of each.

@@ -11,7 +11,8 @@ mod sweep;
 use chart::Chart;
 
 use super::Report;
-use crate::check::Answer;
+use super::number::counted;
+use crate::check::{Answer, Ending};
 
 /// One picture with a panel for each property.
 pub fn figure(report: &Report) -> String {
@@ -26,11 +27,39 @@ pub fn panels(report: &Report) -> Vec<String> {
 
 fn charts(report: &Report) -> Vec<Chart> {
     let sweep = sweep::Sweep::of(report);
-    let chart = |answers: &Vec<&Answer>| match &sweep {
-        Some(sweep) => sweep.chart(answers),
-        None => single::chart(answers, &report.swept),
+    let chart = |answers: &Vec<&Answer>| {
+        let mut chart = match &sweep {
+            Some(sweep) => sweep.chart(answers),
+            None => single::chart(answers, &report.swept),
+        };
+        chart.captions.extend(caveats(answers));
+        chart
     };
     super::by_property(&report.answers).iter().map(chart).collect()
+}
+
+/// A picture travels without the text, so it repeats what should make a reader careful.
+fn caveats(answers: &[&Answer]) -> Vec<String> {
+    const MOST: usize = 3;
+    let mut counts: Vec<(&str, usize)> = Vec::new();
+    for answer in answers {
+        let facts =
+            [(answer.agrees == Some(false), "the engines disagree"), (answer.ending != Ending::Done, "stopped early")];
+        let facts = facts.into_iter().filter_map(|(holds, fact)| holds.then_some(fact));
+        for caveat in facts.chain(answer.notes.iter().map(String::as_str)) {
+            match counts.iter_mut().find(|(known, _)| *known == caveat) {
+                Some((_, count)) => *count += 1,
+                None => counts.push((caveat, 1)),
+            }
+        }
+    }
+    let line = |&(caveat, count): &(&str, usize)| match answers.len() {
+        all if all == count => caveat.into(),
+        all => format!("{count} of {all} answers: {caveat}"),
+    };
+    let more = (counts.len() > MOST)
+        .then(|| format!("the results have {}", counted((counts.len() - MOST) as u64, "more note")));
+    counts.iter().take(MOST).map(line).chain(more).collect()
 }
 
 /// What tells an answer from the others in its panel: these constants, and perhaps the engine.

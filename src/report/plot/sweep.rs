@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::chart::{Chart, Curve, Point, Spacing, Style};
 use super::{has_two_engines, label, quantity};
-use crate::check::{Answer, Ending};
+use crate::check::Answer;
 use crate::model::Value;
 use crate::report::number::{counted, percent};
 use crate::report::{Report, guarantee_name, text};
@@ -76,8 +76,6 @@ fn captions(answers: &[&Answer], curves: &[Curve]) -> Vec<String> {
     for (count, what) in [
         (points().filter(|point| point.y.is_infinite()).count(), "infinite"),
         (points().filter(|point| point.y.is_nan()).count(), "no value"),
-        (answers.iter().filter(|answer| answer.ending != Ending::Done).count(), "stopped early"),
-        (answers.iter().filter(|answer| answer.agrees == Some(false)).count(), "the engines disagree"),
     ] {
         parts.extend((count > 0).then(|| format!("{what} at {}", counted(count as u64, "point"))));
     }
