@@ -95,6 +95,23 @@ fn verdicts_are_marks() {
 }
 
 #[test]
+fn a_walk_ends_at_the_threshold_of_its_verdict() {
+    let svg = plot(COIN, "P>=0.7 [ F<=2 heads ]", "-c p=0.5 --alpha 0.001", 0);
+    let picture = Picture(parse(&svg));
+    let levels: Vec<_> = picture.shapes("guide").iter().map(|line| (1.0, line[0].1)).collect();
+    assert_near(&levels, &[(1.0, 100f64.ln()), (1.0, 0.001f64.ln())]);
+    let [walk] = picture.shapes("curve").try_into().unwrap();
+    assert!(walk[0].1.abs() < 0.02 && walk[walk.len() - 1].1 > 100f64.ln() - 0.02, "{walk:?}");
+}
+
+#[test]
+fn a_time_is_drawn_as_its_distribution() {
+    let svg = plot(ALARM, "T=? [ F rung ]", "--samples 4000", 0);
+    let [steps] = Picture(parse(&svg)).shapes("curve").try_into().unwrap();
+    assert!(steps.len() > 50 && steps.iter().all(|(x, share)| (share - (x - 2.0) / 4.0).abs() < 0.05), "{steps:?}");
+}
+
+#[test]
 fn a_series_holds_each_value_and_keeps_a_spike_when_thinned() {
     let rows = vec![(0.0, vec![1.0]), (2.0, vec![3.0]), (5.0, vec![0.0])];
     let svg = Series { names: vec!["a<b & \0\u{ffff}".into()], rows }.to_svg();
