@@ -3,7 +3,7 @@
 use super::chart::{Chart, Curve, Guide, Point, Spacing, Style};
 use super::{has_two_engines, label, quantity};
 use crate::check::{Answer, Distribution, Walk};
-use crate::report::number::{counted, percent, significant};
+use crate::report::number::{counted, percent};
 use crate::report::text;
 
 /// There is an answer for each engine, and for each value of the constants in `swept`.
@@ -39,7 +39,7 @@ fn distribution(answer: &Answer, found: &Distribution) -> Chart {
     let paths = counted(found.samples, "path");
     chart.captions.push(format!("distribution function of {paths}, with its {confidence} band"));
     if let Some(mean) = answer.value.filter(|mean| mean.is_finite()) {
-        chart.guides.push(Guide::Vertical(mean, format!("mean {}", significant(mean, 3))));
+        chart.guides.push(Guide::Vertical(mean, "mean".into()));
     }
     chart
 }
