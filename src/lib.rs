@@ -49,6 +49,6 @@ pub use error::{Error, ErrorKind};
 pub use kernel::{Adversary, TimeGrid};
 pub use logic::Optimum;
 pub use model::Value;
-pub use report::{Failure, Report, Summary};
+pub use report::{Failure, Report, SampleTable, Summary};
 pub use sim::Series;
 pub use sim::trace::{Event, Finish, PathValue, Reason, Rows, Start, Step};

@@ -112,7 +112,8 @@ impl<'a> Campaign<'a> {
             return Ok(());
         }
 
-        let options = Options { init, timeout, ..self.options.clone() };
+        let labels = points.iter().map(|&point| sweep::values(&sweep.points[point])).collect();
+        let options = Options { init, timeout, points: labels, ..self.options.clone() };
         let checked = check::check(first.model(), &properties, &options, self.control);
         let engines = checked.answers.len() / properties.len();
         for (index, answer) in checked.answers.into_iter().enumerate() {

@@ -27,7 +27,7 @@ Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input o
 130 interrupted.";
 
 /// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
-const UNBUILT: &[&str] = &["compare", "minimize", "completions", "--rare", "--save-adversary", "--samples-csv"];
+const UNBUILT: &[&str] = &["compare", "minimize", "completions", "--rare", "--save-adversary"];
 
 /// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
 #[derive(Parser)]
@@ -149,6 +149,12 @@ pub struct CheckArgs {
     /// Also write the results as CSV; - prints CSV instead of text
     #[arg(long, help_heading = "Output", value_name = "FILE")]
     pub csv: Option<PathBuf>,
+    /// Write a row for each path and property, as CSV
+    #[arg(long, help_heading = "Output", value_name = "FILE")]
+    pub samples_csv: Option<PathBuf>,
+    /// Also give the spread, the quantiles and the distribution function of each time or reward
+    #[arg(long, help_heading = "Output")]
+    pub distribution: bool,
     /// Draw each property's sweep, distribution, test or estimate
     #[arg(long, help_heading = "Output", value_name = "FILE.svg", value_parser = values::svg)]
     pub plot: Option<PathBuf>,
@@ -170,6 +176,7 @@ impl CheckArgs {
         options.width = self.width;
         options.rel_width = self.rel_width;
         options.samples = self.samples;
+        options.distribution = self.distribution;
         options.seed = self.seed.unwrap_or_else(fresh_seed);
         options.threads = self.threads;
         options.max_steps = self.max_steps;

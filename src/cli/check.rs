@@ -1,14 +1,20 @@
 //! `wald check`.
 
-use wald::{Ending, ErrorKind, Report};
+use wald::{Control, Ending, Engine, ErrorKind, Failure, Report};
 
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};
+use super::samples::SampleFile;
 use super::{Exit, Fatal, is_stdin, print, shell, watch};
 
 pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let mut options = args.options();
     options.validate()?;
+    for (flag, given) in [("--distribution", args.distribution), ("--samples-csv", args.samples_csv.is_some())] {
+        if given && options.engine == Engine::Exact {
+            return Err(Fatal::new(format!("{flag} needs sampled paths"), "use --engine sim or --engine both"));
+        }
+    }
     let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties));
     if args.json {
         outputs.claim_stdout("--json")?;
@@ -16,9 +22,12 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let csv = outputs.open("--csv", args.csv.as_deref())?;
     let plot = outputs.open("--plot", args.plot.as_deref())?;
     let page = outputs.open("--report", args.report.as_deref())?;
+    let samples = outputs.open("--samples-csv", args.samples_csv.as_deref())?;
     let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas)?;
     options.distribution |= (plot.is_some() || page.is_some()) && !study.is_sweep();
-    let (report, out_of_memory) = watch::check(&study, &options)?;
+    let mut control = Control::default();
+    let samples = samples.map(|file| SampleFile::attach(file, &mut control)).transpose()?;
+    let (report, out_of_memory) = watch::check(&study, &options, control)?;
 
     report.warnings.iter().for_each(|warning| tell("warning", warning));
     let exit = match exit(&report, args.assert) {
@@ -28,11 +37,11 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
         }
         exit => exit,
     };
-    let mut written = Ok(());
+    let mut written = samples.map_or(Ok(()), |file| file.finish(!report.answers.is_empty()));
     // With nothing to show, an earlier file stays as it was.
     if !report.answers.is_empty() {
         if args.json || outputs.stdout_is_free() {
-            written = print(&if args.json { report.to_json() } else { report.to_text() });
+            written = written.and(print(&if args.json { report.to_json() } else { report.to_text() }));
         }
         if let Some(file) = csv {
             written = written.and(file.write(&report.to_csv()));
@@ -49,11 +58,14 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
             };
             written = written.and(file.write(&report.to_html(&title, &command)));
         }
+        if args.distribution && report.answers.iter().all(|answer| answer.distribution.is_none()) {
+            tell("warning", "there is no distribution: only a single time or reward along a path has one");
+        }
         if args.assert && !report.answers.iter().any(|answer| answer.yes_or_no) {
             tell("warning", "--assert has no effect, as no property has a verdict; give one a threshold, as in P>=0.9");
         }
     } else if args.json && exit != Exit::BadInput {
-        written = print(&report.to_json());
+        written = written.and(print(&report.to_json()));
     }
     tell_failures(&report, options.seed);
     written.map(|()| exit)

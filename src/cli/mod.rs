@@ -4,6 +4,7 @@ mod args;
 mod check;
 mod export;
 mod output;
+mod samples;
 mod shell;
 mod simulate;
 mod values;

@@ -89,7 +89,7 @@ impl Output {
 
 /// An output that is written piece by piece. A file is replaced only by [`Self::finish`].
 pub struct Sink {
-    name: String,
+    pub name: String,
     stream: io::Result<BufWriter<Box<dyn Write + Send>>>,
     draft: Option<(NamedTempFile, PathBuf)>,
 }
@@ -101,9 +101,7 @@ impl Sink {
 
     /// An error closes the sink, and waits for [`Self::finish`].
     pub fn put(&mut self, text: &str) {
-        if let Ok(Err(error)) = self.stream.as_mut().map(|stream| stream.write_all(text.as_bytes())) {
-            self.stream = Err(error);
-        }
+        let _ = self.write(text.as_bytes());
     }
 
     pub fn is_open(&self) -> bool {
@@ -114,6 +112,22 @@ impl Sink {
         let flushed = self.stream.and_then(|mut stream| stream.flush());
         let kept = flushed.and_then(|()| self.draft.map_or(Ok(()), |(draft, path)| replace(&path, draft)));
         unless_closed(kept).map_err(|error| Fatal::unwritable(&self.name, &error))
+    }
+}
+
+/// Fails from the first error on, unless that was only a reader going away.
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if let Ok(Err(error)) = self.stream.as_mut().map(|stream| stream.write_all(bytes)) {
+            self.stream = Err(error);
+        }
+        let failure = self.stream.as_ref().err().map(|error| io::Error::new(error.kind(), error.to_string()));
+        unless_closed(failure.map_or(Ok(()), Err)).map(|()| bytes.len())
+    }
+
+    /// That is left to [`Self::finish`].
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -13,13 +13,12 @@ use super::{Exit, Fatal};
 const BAR_LENGTH: u64 = 1000;
 
 /// Checks the study, and says whether it was `max_memory` that cancelled it.
-pub fn check(study: &Study, options: &Options) -> Result<(Report, bool), Fatal> {
+pub fn check(study: &Study, options: &Options, mut control: Control) -> Result<(Report, bool), Fatal> {
     // The exact engine keeps its own account, and can say how far it came.
     let max_memory = options.max_memory.filter(|_| options.engine == Engine::Simulation);
     if max_memory.is_some() && peak_memory().is_none() {
         return Err(Fatal::new("--max-memory needs /proc/self/status, which this system lacks", "leave it out"));
     }
-    let mut control = Control::default();
     catch_ctrl_c(Arc::clone(&control.cancel));
     let bar = std::io::stderr().is_terminal().then(progress_bar);
     let out_of_memory = Arc::new(AtomicBool::new(false));

@@ -5,11 +5,13 @@ mod html;
 mod markup;
 mod number;
 mod plot;
+mod samples;
 mod summary;
 mod table;
 mod text;
 mod trace;
 
+pub use samples::SampleTable;
 pub use summary::{Contents, Summary};
 
 use crate::check::{Answer, Guarantee};

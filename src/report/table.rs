@@ -1,14 +1,18 @@
 //! Answers for programs. JSON and CSV come from one list of fields, so they cannot drift apart.
 
+use std::borrow::Cow;
+
 use serde_json::{Map, Value as Json, json};
 
 use super::{FORMAT_VERSION, adversary_name, guarantee_name, time_name};
-use crate::check::{Answer, Ending};
+use crate::check::{Answer, Distribution, Ending, Quantile};
 use crate::model::Value;
 
 type Field = (&'static str, fn(&Answer) -> Json);
 
 const CONSTANTS: &str = "constants";
+
+const DISTRIBUTION: &str = "distribution";
 
 const FIELDS: &[Field] = &[
     ("name", |a| json!(a.name)),
@@ -38,6 +42,7 @@ const FIELDS: &[Field] = &[
     ("delta", |a| json!(a.test.map(|test| test.delta))),
     ("ending", |a| json!(ending_name(a.ending))),
     ("notes", |a| json!(a.notes)),
+    (DISTRIBUTION, |a| a.distribution.as_ref().map_or(Json::Null, distribution)),
 ];
 
 pub fn json(answers: &[Answer]) -> String {
@@ -52,13 +57,20 @@ pub fn csv(answers: &[Answer]) -> String {
             constants.push(name);
         }
     }
+    let any_distribution = answers.iter().any(|answer| answer.distribution.is_some());
+    let spread = if any_distribution { distribution_columns() } else { Vec::new() };
     let header = FIELDS.iter().flat_map(|&(key, _)| match key {
-        CONSTANTS => constants.iter().map(|name| constant_column(name)).collect(),
+        CONSTANTS => constants.iter().map(|name| constant_column(name, &spread)).collect(),
+        DISTRIBUTION => spread.iter().map(|(column, _)| column.clone()).chain([key.to_string()]).collect(),
         _ => vec![key.to_string()],
     });
     let row = |answer| -> Vec<String> {
         let cells = FIELDS.iter().flat_map(|&(key, read)| match (key, read(answer)) {
             (CONSTANTS, values) => constants.iter().map(|&name| cell(&values[name])).collect(),
+            (DISTRIBUTION, found) => {
+                let cells = spread.iter().map(|(_, place)| found.pointer(place).map_or(String::new(), cell));
+                cells.chain([found.get("steps").map_or(String::new(), Json::to_string)]).collect()
+            }
             (_, value) => vec![cell(&value)],
         });
         cells.collect()
@@ -71,20 +83,54 @@ pub fn csv(answers: &[Answer]) -> String {
 }
 
 /// No constant has a dot in its name, so the prefix keeps every column distinct.
-fn constant_column(name: &str) -> String {
-    if FIELDS.iter().any(|&(key, _)| key == name) { format!("const.{name}") } else { name.to_string() }
+fn constant_column(name: &str, spread: &[(String, String)]) -> String {
+    if FIELDS.iter().any(|&(key, _)| key == name) || spread.iter().any(|(column, _)| column == name) {
+        format!("const.{name}")
+    } else {
+        name.to_string()
+    }
 }
 
 pub fn cell(value: &Json) -> String {
     match value {
         Json::Null => String::new(),
         Json::String(text) if text == "-inf" => text.clone(),
-        // A spreadsheet would run this as a formula. The apostrophe marks it as text.
-        Json::String(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => format!("'{text}"),
-        Json::String(text) => text.clone(),
+        Json::String(text) => as_text(text).into_owned(),
         Json::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join("; "),
         other => other.to_string(),
     }
+}
+
+/// A spreadsheet would run some text as a formula. An apostrophe marks it as text.
+pub fn as_text(text: &str) -> Cow<'_, str> {
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}").into() } else { text.into() }
+}
+
+fn distribution(found: &Distribution) -> Json {
+    let quantile = |q: &Quantile| {
+        let [value, lower, upper] = [q.value, q.lower, q.upper].map(Some).map(real);
+        json!({ "share": q.share, "value": value, "lower": lower, "upper": upper })
+    };
+    json!({
+        "samples": found.samples,
+        "undecided": found.undecided,
+        "deviation": real(Some(found.deviation)),
+        "least": real(Some(found.least)),
+        "greatest": real(Some(found.greatest)),
+        "quantiles": found.quantiles.iter().map(quantile).collect::<Json>(),
+        "band": found.band,
+        "steps": found.steps,
+    })
+}
+
+/// The CSV columns of a distribution, each with its place in the JSON.
+fn distribution_columns() -> Vec<(String, String)> {
+    let spread = ["deviation", "least", "greatest", "band"].map(|key| (key.to_string(), format!("/{key}")));
+    let quantiles = Quantile::SHARES.iter().enumerate().flat_map(|(i, share)| {
+        [("", "value"), ("_lower", "lower"), ("_upper", "upper")]
+            .map(|(suffix, key)| (format!("q{:.0}{suffix}", 100.0 * share), format!("/quantiles/{i}/{key}")))
+    });
+    spread.into_iter().chain(quantiles).collect()
 }
 
 pub fn real(x: Option<f64>) -> Json {

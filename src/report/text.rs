@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::number::{counted, interval, percent, plain, significant};
 use super::{adversary_name, guarantee_name};
-use crate::check::{Answer, Ending, Engine, Progress};
+use crate::check::{Answer, Distribution, Ending, Engine, Progress};
 use crate::kernel::TimeGrid;
 use crate::logic::Optimum;
 
@@ -32,6 +32,7 @@ pub fn lines(answer: &Answer) -> Vec<String> {
         let (value, spread) = estimate.unwrap_or(("unknown".into(), String::new()));
         lines.push(format!("{value}{}{spread}", conditions(answer)));
     }
+    lines.extend(answer.distribution.iter().flat_map(|found| distribution(found, answer)));
     if let Some(paths @ 1..) = answer.undecided {
         lines.push(format!(
             "{}: left out of the estimate, and allowed for in the interval",
@@ -49,6 +50,20 @@ pub fn lines(answer: &Answer) -> Vec<String> {
             "THE ENGINES DISAGREE. By chance alone this happens as often as the stated error; try another seed".into()
         }
     }));
+    lines
+}
+
+fn distribution(found: &Distribution, answer: &Answer) -> Vec<String> {
+    let [deviation, least, greatest] = [found.deviation, found.least, found.greatest].map(|x| significant(x, 4));
+    let mut lines = vec![format!("standard deviation {deviation}; least seen {least}, greatest seen {greatest}")];
+    lines.extend(found.quantiles.iter().map(|quantile| {
+        let [value, lower, upper] = interval(quantile.value, quantile.lower, quantile.upper);
+        format!("{:>3} quantile {value}, interval [{lower}, {upper}]", percent(quantile.share))
+    }));
+    lines.push(format!("the distribution function is known to within {}", (found.band * 1e4).ceil() / 1e4));
+    if Some(found.samples) < answer.samples {
+        lines.push(format!("it and the quantiles are from the first {}", counted(found.samples, "path")));
+    }
     lines
 }
 

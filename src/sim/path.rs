@@ -1,5 +1,6 @@
 //! An experiment: several quantities, measured on the same paths of one model.
 
+mod agenda;
 mod pilot;
 mod range;
 mod runner;

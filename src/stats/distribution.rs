@@ -32,7 +32,11 @@ pub struct Quantile {
     pub upper: f64,
 }
 
-const SHARES: [f64; 6] = [0.05, 0.25, 0.5, 0.75, 0.95, 0.99];
+impl Quantile {
+    /// Those of every distribution.
+    pub const SHARES: [f64; 6] = [0.05, 0.25, 0.5, 0.75, 0.95, 0.99];
+}
+
 /// The most values that are kept for one distribution, and for all that are sampled together.
 const MOST_KEPT: usize = 1 << 20;
 const MOST_KEPT_IN_ALL: usize = 1 << 24;
@@ -97,7 +101,7 @@ impl Values {
             deviation: if infinite || tally.overflowed() { f64::INFINITY } else { tally.variance().sqrt() },
             least,
             greatest,
-            quantiles: SHARES.map(quantile).into(),
+            quantiles: Quantile::SHARES.map(quantile).into(),
             steps,
             band: (band(n, fixed, error) + (undecided + skipped) as f64 / n as f64).min(1.0),
         })

@@ -74,7 +74,6 @@ fn what_is_not_built_is_refused_by_name_and_not_advertised() {
         ("--adversary saved.json", "saved.json"),
         ("--save-adversary saved.json", "--save-adversary"),
         ("--rare", "--rare"),
-        ("--samples-csv paths.csv", "--samples-csv"),
     ] {
         refused(check(COIN, WITHIN_TWO, flags), name);
     }

@@ -5,6 +5,7 @@ mod errors;
 mod exact;
 mod examples;
 mod export;
+mod measures;
 mod outputs;
 mod pictures;
 mod simulate;

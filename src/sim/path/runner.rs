@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::agenda::Agenda;
 use super::{End, Experiment, Outcome};
 use crate::error::Result;
 use crate::kernel::race::is_deadlock;
@@ -14,12 +15,17 @@ use crate::sim::tail::Follower;
 /// Steps between two looks at the cancel flag, in native code and in the interpreter.
 const STRIDE: [u64; 2] = [4096, 256];
 
+/// Fewer monitors than this are quicker to ask than to keep an agenda for.
+const MANY_MONITORS: usize = 12;
+
 pub struct Runner<'e> {
     experiment: &'e Experiment<'e>,
     cancel: &'e AtomicBool,
     stepper: Box<dyn Stepper + 'e>,
     /// Each with whether the path is still to decide it.
     monitors: Vec<(Monitor, bool)>,
+    /// Kept if there are many monitors, and nothing but the path can end one.
+    agenda: Option<Agenda>,
     prover: Prover<'e>,
     seed: u64,
     max_steps: u64,
@@ -52,6 +58,7 @@ impl<'e> Runner<'e> {
             cancel,
             stepper: experiment.kernel.stepper(),
             monitors: experiment.monitors.iter().map(|monitor| (monitor.clone(), false)).collect(),
+            agenda: None,
             prover,
             seed,
             max_steps,
@@ -68,6 +75,11 @@ impl<'e> Runner<'e> {
         if experiment.tails.iter().any(Option::is_some) {
             runner.followers =
                 experiment.tails.iter().map(|tail| Some(Follower::new(tail.as_ref()?, cancel))).collect();
+        } else if experiment.monitors.len() >= MANY_MONITORS
+            && experiment.nested.is_empty()
+            && !experiment.reads_deadlock
+        {
+            runner.agenda = Some(Agenda::default());
         }
         runner.first_pause = runner.pause_after(0);
         runner
@@ -89,6 +101,7 @@ impl<'e> Runner<'e> {
             monitor.restart();
             *open = active;
         }
+        self.agenda.iter_mut().for_each(Agenda::forget);
         self.path = path;
         match &self.start {
             None => self.stepper.restart(Stream::of_path(self.seed, path))?,
@@ -153,6 +166,22 @@ impl<'e> Runner<'e> {
         };
         let deadlock = stop == Stop::Stuck { deadlock: true };
         let path = Glimpse { stepper: &*self.stepper, atoms, steps, now, settled, deadlock };
+        if let Some(agenda) = &mut self.agenda {
+            if end != End::Decided {
+                agenda.forget();
+            }
+            agenda.wake(self.monitors.len(), atoms, steps, now);
+            while let Some(index) = agenda.due.pop() {
+                let ((monitor, open @ true), mut own) = (&mut self.monitors[index], limit) else { continue };
+                match monitor.observe(model, &path, &mut own, &mut self.state)? {
+                    None => agenda.wait(index, own),
+                    value => {
+                        (out[index], *open) = (Outcome { value, steps, time: now / timeline.per_unit(), end }, false)
+                    }
+                }
+            }
+            return Ok(agenda.limit());
+        }
         let mut goes_on = false;
         for ((monitor, open), outcome) in self.monitors.iter_mut().zip(&mut *out).filter(|((_, open), _)| *open) {
             match monitor.observe(model, &path, &mut limit, &mut self.state)? {
