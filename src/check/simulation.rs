@@ -65,6 +65,8 @@ struct Basis {
     notes: Vec<String>,
 }
 
+type Sampled = Vec<(Track, Basis)>;
+
 impl Basis {
     /// For quantities that are estimated together.
     fn with(mut self, other: Self) -> Self {
@@ -80,7 +82,7 @@ impl Basis {
 
 impl<'a> Job<'a> {
     /// Gives the tracks of the plans that remain, and the warnings.
-    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Vec<(Track, Basis)>, Vec<String>)> {
+    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Sampled, Vec<String>)> {
         if questions_in(plans).next().is_none() {
             return Ok(Default::default());
         }
@@ -210,7 +212,7 @@ impl<'a> Job<'a> {
         path_options(self.options).grid
     }
 
-    fn answer(&self, plan: &Plan, tracks: Vec<(Track, Basis)>) -> Result<Answer> {
+    fn answer(&self, plan: &Plan, tracks: Sampled) -> Result<Answer> {
         let parts = plan.questions.iter().zip(tracks).map(|((_, question), track)| self.part(plan, question, track));
         let mut parts = parts.collect::<Result<Vec<Answer>>>()?;
         if !matches!(plan.shape, Shape::Combined) {

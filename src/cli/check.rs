@@ -1,6 +1,6 @@
 //! `wald check`.
 
-use wald::{Control, Ending, Engine, ErrorKind, Failure, Report};
+use wald::{Control, Ending, Engine, ErrorKind, Report};
 
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};

@@ -10,7 +10,6 @@ use crate::stats::{Conclusion, Joint, Rule, Values};
 const PATHS_DESPITE_INFINITY: u64 = 10_000;
 
 #[derive(Clone, Debug)]
-#[expect(clippy::large_enum_variant, reason = "the larger one is the common one")]
 pub enum Estimator {
     One(Rule),
     /// Of several quantities that follow each other.
