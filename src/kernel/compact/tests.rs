@@ -37,7 +37,7 @@ fn on_random_models(faults: Faults, test: impl Fn(&str, Setup, &mut dyn Stepper)
         let text = RandomModel::new(seed, 1 + seed % 4, faults).text(kind, commands);
         let model = testing::model(&text);
         let atoms = model.labels.iter().map(|label| (label.condition.clone(), model.modules[0].span.clone()));
-        let watch = Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)], trace: true };
+        let watch = Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)], trace: seed % 2 == 0 };
         let (initial, adversary, grid) = (&testing::initial_state(&model), Adversary::Uniform, TimeGrid::Dense);
         let setup = Setup { model: &model, initial, watch: &watch, adversary, grid, interpret: false };
         test(&text, setup, &mut CompactStepper::new(&Compact::new(setup).unwrap().unwrap()));
@@ -173,7 +173,10 @@ fn every_kind_of_fault_is_met_in_native_code() {
 
 #[test]
 fn what_fired_can_have_led_to_the_next_state() {
-    on_random_models(Faults::None, |text, Setup { model, .. }, stepper| {
+    on_random_models(Faults::None, |text, Setup { model, watch, .. }, stepper| {
+        if !watch.trace {
+            return;
+        }
         stepper.restart(Stream::of_path(1, 0)).unwrap();
         let (mut before, mut next) = (Vec::new(), Vec::new());
         for _ in 0..30 {
