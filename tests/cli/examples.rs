@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::*;
 
-fn root() -> &'static Path {
+pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
@@ -38,7 +38,7 @@ fn the_models_have_the_values_that_their_comments_give() {
 }
 
 /// The arguments of each line that runs `wald`, split as a shell splits plain and single-quoted words.
-fn commands(text: &str) -> Vec<Vec<&str>> {
+pub fn commands(text: &str) -> Vec<Vec<&str>> {
     let starts = ["  wald ", "    wald ", "    cargo run --release -- "];
     let lines = text.lines().filter_map(|line| starts.iter().find_map(|start| line.strip_prefix(start)));
     let words = |(index, part)| if index % 2 == 1 { vec![part] } else { str::split_whitespace(part).collect() };

@@ -6,6 +6,7 @@ mod exact;
 mod examples;
 mod export;
 mod measures;
+mod networks;
 mod outputs;
 mod pictures;
 mod simulate;

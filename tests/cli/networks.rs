@@ -1,0 +1,93 @@
+//! The sensor network and the gossip flood: closed forms, the two engines, and the tutorial.
+
+use std::fs;
+use std::path::Path;
+
+use crate::examples::{commands, root};
+use crate::*;
+
+/// A cycle of 12 units and one reading from each node, so that the states can be counted.
+const BRIEF: &str = "CYCLE=12,PERIOD=8,ROUNDS=1";
+
+fn study(model: &str, flags: &str) -> Vec<Value> {
+    let [model, properties] = ["prism", "props"].map(|extension| format!("models/{model}.{extension}"));
+    let args = ["check", &model, &properties, "--json", "--seed", "1"].into_iter().chain(flags.split_whitespace());
+    wald(&args.collect::<Vec<_>>(), "").exits(0).results()
+}
+
+fn value(results: &[Value], name: &str) -> f64 {
+    results.iter().find(|result| result["name"] == name).unwrap()["value"].as_f64().unwrap()
+}
+
+#[track_caller]
+fn assert_values(results: &[Value], truths: &[(&str, f64)]) {
+    for &(name, truth) in truths {
+        let value = value(results, name);
+        assert!((value - truth).abs() <= 1e-5 * truth, "{name} is {value}, not {truth}");
+    }
+}
+
+#[test]
+fn a_lone_node_has_the_values_of_four_independent_tries() {
+    let results = study("wsn", &format!("-c N=1,DUTY=1,QUALITY=0.6,{BRIEF} --engine exact"));
+    assert_values(&results, &[("delivery", 1.0 - 0.4f64.powi(4)), ("collisions", 0.0)]);
+
+    // A try is a mean back-off of 3.5, sensing, the frame, and 2 units for an answer or 3 for none. The node is always
+    // awake but for an instant in each cycle, which this one is too long to reach.
+    let results = study("wsn", "-c N=1,DUTY=1,QUALITY=0.6,CYCLE=100,PERIOD=2,ROUNDS=1 --engine exact");
+    let tries = |failure: f64| (0..4).map(|k| failure.powi(k)).sum::<f64>();
+    let latency = tries(0.4) * (3.5 + 1.0 + 5.0 + 0.6 * 2.0 + 0.4 * 3.0) * 0.00032;
+    // The node goes on until it has the acknowledgement too, and sleeps for one unit before its reading.
+    let charge = 0.02 + tries(0.64) * (3.5 * 0.426 + 5.0 * 17.4 + (1.0 + 0.36 * 2.0 + 0.64 * 3.0) * 18.8);
+    assert_values(&results, &[("latency", latency), ("energy", charge * 3.0 * 0.00032 / (1.0 - 0.4f64.powi(4)))]);
+}
+
+#[test]
+fn the_engines_agree_on_every_indicator_of_a_small_network() {
+    for topology in [0, 1] {
+        let small = format!("N=2,TOPOLOGY={topology},DUTY=0.75,QUEUE=1,MAX_RETRIES=1,MAX_BACKOFFS=1,{BRIEF}");
+        let results = study("wsn", &format!("-c {small} --engine both --samples 3000 --confidence 0.9999"));
+        assert_eq!(results.iter().filter(|result| result["agrees"] == true).count(), 7);
+        assert!(value(&results, "collisions") > 0.0);
+    }
+}
+
+#[test]
+fn gossip_along_a_row_needs_every_link_and_every_relay() {
+    let results = study("gossip", "-c WIDTH=3,HEIGHT=1 --engine exact");
+    let frames = 1.0 + 0.72 + 0.72 * 0.72;
+    let duration = frames * (3.5 + 1.0 + 5.0) * 0.32;
+    assert_values(&results, &[("crosses", 0.72 * 0.9), ("frames", frames), ("duration", duration), ("collisions", 0.0)]);
+}
+
+#[test]
+fn hidden_relays_collide_at_the_far_corner_of_a_square() {
+    // Both relays start together and cannot hear each other. Their frames miss each other if the back-offs differ by 6
+    // or 7, in 6 of 64 draws, and half the time if they differ by 5, in 6 more.
+    let results = study("gossip", "-c WIDTH=2,FORWARD=1,QUALITY=1 --name crosses --engine exact");
+    assert_values(&results, &[("crosses", 9.0 / 64.0)]);
+}
+
+#[test]
+fn the_commands_of_the_tutorial_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = fs::read_to_string(root().join("docs/tutorial.md")).unwrap();
+    let commands = commands(&text);
+    assert_eq!(commands.len(), text.lines().filter(|line| line.trim_start().starts_with("wald ")).count());
+    for mut args in commands {
+        // A few paths show that a command works; the other tests are about values.
+        if let Some(at) = args.iter().position(|&arg| arg == "--rel-width") {
+            args.splice(at..at + 2, ["--samples", "10"]);
+        }
+        if args[0] == "check" && !args.contains(&"--seed") {
+            args.extend(["--seed", "1"]);
+        }
+        let is_output = |arg: &str| [".csv", ".svg", ".html"].iter().any(|ending| arg.ends_with(ending));
+        let place = |arg: &str| folder.path().join(arg).to_str().unwrap().to_owned();
+        let args: Vec<_> = args.iter().map(|&arg| if is_output(arg) { place(arg) } else { arg.to_owned() }).collect();
+        wald(&args.iter().map(String::as_str).collect::<Vec<_>>(), "").exits(0);
+        for output in args.iter().filter(|arg| is_output(arg)) {
+            assert!(Path::new(output).metadata().unwrap().len() > 0, "{output} is empty");
+        }
+    }
+}
