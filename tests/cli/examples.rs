@@ -16,7 +16,8 @@ fn every_model_answers_its_properties() {
     assert!(models.len() >= 4);
     for model in models {
         let properties = model.with_extension("props");
-        let args = ["check", model.to_str().unwrap(), properties.to_str().unwrap(), "--json", "--seed", "1"];
+        let [model, path] = [&model, &properties].map(|path| path.to_str().unwrap());
+        let args = ["check", model, path, "--json", "--seed", "1", "--samples", "20"];
         let asked = fs::read_to_string(&properties).unwrap().lines().filter(|line| line.starts_with('"')).count();
         assert_eq!(wald(&args, "").exits(0).results().len(), asked, "{model:?}");
     }
