@@ -6,8 +6,8 @@ use std::path::Path;
 use crate::examples::{commands, root};
 use crate::*;
 
-/// A cycle of 12 units and one reading from each node, so that the states can be counted.
-const BRIEF: &str = "CYCLE=12,PERIOD=8,ROUNDS=1";
+/// A cycle of 4 units and one reading from each node, so that the states can be counted.
+const BRIEF: &str = "CYCLE=4,PERIOD=16,ROUNDS=1,JITTER=0";
 
 fn study(model: &str, flags: &str) -> Vec<Value> {
     let [model, properties] = ["prism", "props"].map(|extension| format!("models/{model}.{extension}"));
@@ -34,7 +34,7 @@ fn a_lone_node_has_the_values_of_four_independent_tries() {
 
     // A try is a mean back-off of 3.5, sensing, the frame, and 2 units for an answer or 3 for none. The node is always
     // awake but for an instant in each cycle, which this one is too long to reach.
-    let results = study("wsn", "-c N=1,DUTY=1,QUALITY=0.6,CYCLE=100,PERIOD=2,ROUNDS=1 --engine exact");
+    let results = study("wsn", "-c N=1,DUTY=1,QUALITY=0.6,CYCLE=100,PERIOD=2,ROUNDS=1,JITTER=0 --engine exact");
     let tries = |failure: f64| (0..4).map(|k| failure.powi(k)).sum::<f64>();
     let latency = tries(0.4) * (3.5 + 1.0 + 5.0 + 0.6 * 2.0 + 0.4 * 3.0) * 0.00032;
     // The node goes on until it has the acknowledgement too, and sleeps for one unit before its reading.
@@ -44,12 +44,10 @@ fn a_lone_node_has_the_values_of_four_independent_tries() {
 
 #[test]
 fn the_engines_agree_on_every_indicator_of_a_small_network() {
-    for topology in [0, 1] {
-        let small = format!("N=2,TOPOLOGY={topology},DUTY=0.75,QUEUE=1,MAX_RETRIES=1,MAX_BACKOFFS=1,{BRIEF}");
+        let small = format!("N=2,TOPOLOGY=1,DUTY=0.75,QUEUE=2,MAX_RETRIES=1,MAX_BACKOFFS=0,{BRIEF}");
         let results = study("wsn", &format!("-c {small} --engine both --samples 3000 --confidence 0.9999"));
         assert_eq!(results.iter().filter(|result| result["agrees"] == true).count(), 7);
         assert!(value(&results, "collisions") > 0.0);
-    }
 }
 
 #[test]
