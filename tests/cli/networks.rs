@@ -44,10 +44,10 @@ fn a_lone_node_has_the_values_of_four_independent_tries() {
 
 #[test]
 fn the_engines_agree_on_every_indicator_of_a_small_network() {
-        let small = format!("N=2,TOPOLOGY=1,DUTY=0.75,QUEUE=2,MAX_RETRIES=1,MAX_BACKOFFS=0,{BRIEF}");
-        let results = study("wsn", &format!("-c {small} --engine both --samples 3000 --confidence 0.9999"));
-        assert_eq!(results.iter().filter(|result| result["agrees"] == true).count(), 7);
-        assert!(value(&results, "collisions") > 0.0);
+    let small = format!("N=2,TOPOLOGY=1,DUTY=0.75,QUEUE=2,MAX_RETRIES=1,MAX_BACKOFFS=0,{BRIEF}");
+    let results = study("wsn", &format!("-c {small} --engine both --samples 3000 --confidence 0.9999"));
+    assert_eq!(results.iter().filter(|result| result["agrees"] == true).count(), 7);
+    assert!(value(&results, "collisions") > 0.0);
 }
 
 #[test]
@@ -55,7 +55,10 @@ fn gossip_along_a_row_needs_every_link_and_every_relay() {
     let results = study("gossip", "-c WIDTH=3,HEIGHT=1 --engine exact");
     let frames = 1.0 + 0.72 + 0.72 * 0.72;
     let duration = frames * (3.5 + 1.0 + 5.0) * 0.32;
-    assert_values(&results, &[("crosses", 0.72 * 0.9), ("frames", frames), ("duration", duration), ("collisions", 0.0)]);
+    assert_values(
+        &results,
+        &[("crosses", 0.72 * 0.9), ("frames", frames), ("duration", duration), ("collisions", 0.0)],
+    );
 }
 
 #[test]
