@@ -44,7 +44,7 @@ fn a_lone_node_has_the_values_of_four_independent_tries() {
 
 #[test]
 fn the_engines_agree_on_every_indicator_of_a_small_network() {
-    let small = format!("N=2,TOPOLOGY=1,DUTY=0.75,QUEUE=2,MAX_RETRIES=1,MAX_BACKOFFS=0,{BRIEF}");
+    let small = format!("N=2,TOPOLOGY=1,DUTY=0.75,QUEUE=2,MAX_RETRIES=1,MAX_BACKOFFS=0,MIN_BE=2,MAX_BE=2,{BRIEF}");
     let results = study("wsn", &format!("-c {small} --engine both --samples 3000 --confidence 0.9999"));
     assert_eq!(results.iter().filter(|result| result["agrees"] == true).count(), 7);
     assert!(value(&results, "collisions") > 0.0);
@@ -76,9 +76,15 @@ fn the_commands_of_the_tutorial_run() {
     let commands = commands(&text);
     assert_eq!(commands.len(), text.lines().filter(|line| line.trim_start().starts_with("wald ")).count());
     for mut args in commands {
-        // A few paths show that a command works; the other tests are about values.
+        // A few nodes and paths show that a command works; the other tests are about values.
+        let crosses = args.contains(&"both");
+        if crosses {
+            args.extend(["--name", "delivery", "-c", "MIN_BE=2,MAX_BE=2"]);
+        } else if args.contains(&"models/wsn.prism") && !args.iter().any(|arg| arg.starts_with("N=")) {
+            args.extend(["-c", "N=4"]);
+        }
         if let Some(at) = args.iter().position(|&arg| arg == "--rel-width") {
-            args.splice(at..at + 2, ["--samples", "10"]);
+            args.splice(at..at + 2, ["--samples", if crosses { "2000" } else { "10" }]);
         }
         if args[0] == "check" && !args.contains(&"--seed") {
             args.extend(["--seed", "1"]);
