@@ -17,7 +17,11 @@ fn every_model_answers_its_properties() {
     for model in models {
         let properties = model.with_extension("props");
         let [model, path] = [&model, &properties].map(|path| path.to_str().unwrap());
-        let args = ["check", model, path, "--json", "--seed", "1", "--samples", "20"];
+        let mut args = vec!["check", model, path, "--json", "--seed", "1"];
+        if model.ends_with("wsn.prism") || model.ends_with("gossip.prism") {
+            // Too large to sample to the default width in a test.
+            args.extend(["--samples", "20"]);
+        }
         let asked = fs::read_to_string(&properties).unwrap().lines().filter(|line| line.starts_with('"')).count();
         assert_eq!(wald(&args, "").exits(0).results().len(), asked, "{model:?}");
     }
