@@ -2,7 +2,7 @@
 
 /// Many lists in one allocation.
 pub struct Lists<T> {
-    starts: Vec<usize>,
+    starts: Vec<u32>,
     items: Vec<T>,
 }
 
@@ -20,7 +20,7 @@ impl<T> Lists<T> {
     /// Where a list lies among the items of all lists.
     #[inline]
     pub fn range(&self, list: usize) -> std::ops::Range<usize> {
-        self.starts[list]..self.starts[list + 1]
+        self.starts[list] as usize..self.starts[list + 1] as usize
     }
 
     pub fn total(&self) -> usize {
