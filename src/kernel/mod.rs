@@ -20,6 +20,9 @@ pub use stream::Stream;
 use crate::error::Result;
 use crate::model::{Model, ModelType};
 
+/// From here on, the compact loop's longer steps and compilation outweigh its lower overhead.
+const MANY_MODULES: usize = 128;
+
 /// Everything that fixes the paths of a run, but for their streams.
 #[derive(Clone, Copy)]
 pub struct Setup<'a> {
@@ -46,28 +49,30 @@ enum Engine<'a> {
 
 impl<'a> Kernel<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self> {
-        if setup.model.kind == ModelType::Pta {
-            let network = Box::new(network::Network::new(&setup)?);
-            return Ok(Self { warnings: network.warning.iter().cloned().collect(), engine: Engine::Network(network) });
+        let is_timed = setup.model.kind == ModelType::Pta;
+        if !is_timed && setup.interpret {
+            return Ok(Self { engine: Engine::Plain(setup), warnings: Vec::new() });
         }
-        let mut warnings = Vec::new();
-        let compiled = if setup.interpret { Ok(None) } else { compact::Compact::new(setup) };
-        let engine = match compiled {
-            Ok(Some(code)) => Engine::Compact(Box::new(code)),
-            Ok(None) => Engine::Plain(setup),
-            Err(native::jit::Unavailable(reason)) => {
-                warnings.push(format!("native code cannot run here ({reason}), so the slower interpreter is used"));
-                Engine::Plain(setup)
+        // The model alone decides, as the engines make different paths of one stream.
+        if !is_timed && setup.model.modules.len() < MANY_MODULES {
+            match compact::Compact::new(setup) {
+                Ok(Some(code)) => return Ok(Self { engine: Engine::Compact(Box::new(code)), warnings: Vec::new() }),
+                Ok(None) => {}
+                Err(native::jit::Unavailable(reason)) => {
+                    let warning = format!("native code cannot run here ({reason}), so the slower interpreter is used");
+                    return Ok(Self { engine: Engine::Plain(setup), warnings: vec![warning] });
+                }
             }
-        };
-        Ok(Self { engine, warnings })
+        }
+        let network = Box::new(network::Network::new(&setup)?);
+        Ok(Self { warnings: network.warning.iter().cloned().collect(), engine: Engine::Network(network) })
     }
 
     pub fn stepper(&self) -> Box<dyn Stepper + '_> {
         match &self.engine {
             Engine::Compact(code) => code.stepper(),
             Engine::Plain(setup) => Box::new(plain::PlainStepper::new(*setup)),
-            Engine::Network(network) => Box::new(network.stepper()),
+            Engine::Network(network) => network.stepper(),
         }
     }
 

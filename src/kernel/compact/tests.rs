@@ -1,10 +1,11 @@
-//! Holds the compiled loop, and the plain stepper, to the reference interpreter on random models.
+//! Holds the compiled loop, the network engine and the plain stepper to the reference interpreter on random models.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow::Continue;
 
 use super::{Compact, CompactStepper};
 use crate::error::Result;
+use crate::kernel::network::Network;
 use crate::kernel::plain::PlainStepper;
 use crate::kernel::reference::Interpreter;
 use crate::kernel::{Adversary, Limit, Setup, Stepper, Stop, Stream, TimeGrid, Watch};
@@ -42,6 +43,8 @@ fn on_random_models(faults: Faults, test: impl Fn(&str, Setup, &mut dyn Stepper)
         let setup = Setup { model: &model, initial, watch: &watch, adversary, grid, interpret: false };
         test(&text, setup, &mut CompactStepper::new(&Compact::new(setup).unwrap().unwrap()));
         test(&text, setup, &mut PlainStepper::new(setup));
+        // Now and then without native code, as for the shapes that are beyond its budget.
+        test(&text, setup, &mut *Network::new(&Setup { interpret: seed % 7 == 0, ..setup }).unwrap().stepper());
     }
 }
 
@@ -162,12 +165,13 @@ fn every_kind_of_fault_is_met_in_native_code() {
     for (update, expected) in cases {
         let model = testing::model(&format!("dtmc module m n : [0..3];\n[] true -> {update}; endmodule"));
         let (watch, adversary, grid) = (&Watch::default(), Adversary::Uniform, TimeGrid::Dense);
-        let code = Compact::new(Setup { model: &model, initial: &[0], watch, adversary, grid, interpret: false });
-        let code = code.unwrap().unwrap();
-        let mut stepper = CompactStepper::new(&code);
-        stepper.restart(Stream::of_path(1, 0)).unwrap();
-        let error = stepper.advance(Limit { steps: 10, horizon: f64::INFINITY }).unwrap_err().to_string();
-        assert!(error.contains(expected) && error.starts_with("test.prism:2:"), "{error}");
+        let setup = Setup { model: &model, initial: &[0], watch, adversary, grid, interpret: false };
+        let (compact, network) = (Compact::new(setup).unwrap().unwrap(), Network::new(&setup).unwrap());
+        for mut stepper in [compact.stepper(), network.stepper()] {
+            stepper.restart(Stream::of_path(1, 0)).unwrap();
+            let error = stepper.advance(Limit { steps: 10, horizon: f64::INFINITY }).unwrap_err().to_string();
+            assert!(error.contains(expected) && error.starts_with("test.prism:2:"), "{error}");
+        }
     }
 }
 

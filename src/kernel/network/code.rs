@@ -28,9 +28,10 @@ struct Routine {
 }
 
 pub struct Code {
-    /// One for each task, and then one for each command.
+    /// One for each task, then each command's firing, and then each command's weight.
     routines: Vec<Routine>,
     tasks: usize,
+    commands: usize,
     tables: Vec<VarId>,
     variables: usize,
     _memory: Option<Jit>,
@@ -40,6 +41,7 @@ pub struct Code {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Token {
     Task(std::mem::Discriminant<Task>),
+    Weight,
     Number(i64),
     Constant(Type, i64),
     Variable(u32, Domain),
@@ -66,6 +68,10 @@ impl Shape {
                     let location = plan.dispatches[port.index()].location;
                     shape.tokens.push(Token::Number(location.map_or(-1, |location| shape.places[&location].into())));
                 }
+            }
+            Source::Weight(command) => {
+                shape.tokens.push(Token::Weight);
+                plan.setup.model[command].branches.iter().for_each(|branch| shape.add(plan, &branch.weight));
             }
             Source::Firing(command) => {
                 for branch in &plan.setup.model[command].branches {
@@ -110,17 +116,22 @@ impl Code {
     /// Leaves everything to the interpreter.
     pub fn none(plan: &Plan) -> Self {
         let (model, tasks) = (plan.setup.model, plan.tasks.len());
-        let routines = vec![Routine::default(); tasks + model.commands.len()];
-        Self { routines, tasks, tables: Vec::new(), variables: model.variables.len(), _memory: None }
+        let commands = model.commands.len();
+        let routines = vec![Routine::default(); tasks + 2 * commands];
+        Self { routines, tasks, commands, tables: Vec::new(), variables: model.variables.len(), _memory: None }
     }
 
     pub fn compile(plan: &Plan) -> Result<Self, Unavailable> {
         let mut code = Self::none(plan);
         let tasks = plan.tasks.iter().copied().map(Source::Task);
-        let sources: Vec<Source> = tasks.chain(plan.setup.model.command_ids().map(Source::Firing)).collect();
+        let commands = || plan.setup.model.command_ids();
+        let sources: Vec<Source> =
+            tasks.chain(commands().map(Source::Firing)).chain(commands().map(Source::Weight)).collect();
         let mut users = HashMap::<Vec<Token>, Vec<usize>>::new();
         for (at, &source) in sources.iter().enumerate() {
-            if matches!(source, Source::Task(Task::Idleness(_) | Task::Unpaid(_))) {
+            if matches!(source, Source::Task(Task::Idleness(_) | Task::Unpaid(_)))
+                || matches!(source, Source::Weight(command) if plan.firings[command.index()].weight.is_some())
+            {
                 continue;
             }
             let shape = Shape::of(plan, source);
@@ -176,6 +187,13 @@ impl Code {
     #[inline]
     pub fn windows(&self, task: usize, state: &[i64], pieces: &mut [Piece]) -> Option<usize> {
         self.call(task, state, pieces, 0, 0.0)
+    }
+
+    /// The total rate of a command.
+    #[inline]
+    pub fn weight(&self, command: CommandId, state: &[i64]) -> Option<f64> {
+        let mut rate = [0f64];
+        self.call(self.tasks + self.commands + command.index(), state, &mut rate, 0, 0.0).map(|_| rate[0])
     }
 
     /// Chooses a branch, and writes the values that it assigns.

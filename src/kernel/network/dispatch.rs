@@ -1,6 +1,6 @@
 //! Finds the variable that acts as a port's location, so that only the commands of one location are looked at.
 
-use crate::model::{Comparison, Expr, Model, Port, VarId};
+use crate::model::{Comparison, Expr, Model, ModelType, Port, Ranges, VarId};
 
 /// Commands are named by their place in the port.
 pub struct Dispatch {
@@ -13,6 +13,7 @@ pub struct Dispatch {
 impl Dispatch {
     pub fn new(model: &Model, port: &Port) -> Self {
         let guards = || port.commands.iter().map(|&command| &model[command].guard);
+        let equalities = |guard| equalities(model, guard);
         let mut tested: Vec<(VarId, i64)> = guards().flat_map(equalities).collect();
         tested.sort_unstable();
         // A port's own variables go first: those of other modules are the ones worth not waking up for.
@@ -38,8 +39,10 @@ impl Dispatch {
     }
 }
 
-fn equalities(guard: &Expr) -> impl Iterator<Item = (VarId, i64)> {
-    guard.conjuncts().iter().filter_map(equality)
+/// Without clocks a guard is read from left to right, so a test cannot excuse a fault that comes before it.
+fn equalities<'a>(model: &'a Model, guard: &'a Expr) -> impl Iterator<Item = (VarId, i64)> {
+    let is_safe = |part: &&Expr| model.kind == ModelType::Pta || !Ranges::new(model).enclose(part).may_fault;
+    guard.conjuncts().iter().take_while(is_safe).filter_map(equality)
 }
 
 pub fn equality(condition: &Expr) -> Option<(VarId, i64)> {

@@ -20,13 +20,16 @@ use crate::kernel::race::MAX_TICKS;
 use crate::kernel::reference::SUM_TOLERANCE;
 use crate::kernel::window::{NEVER, seam};
 use crate::model::{
-    Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Node, Op, PortId, Ranges, RewardItem, Type, VarId,
+    Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, ModelType, Node, Op, PortId, Ranges, RewardItem,
+    Type, VarId,
 };
 
 #[derive(Clone, Copy)]
 pub enum Source {
     Task(Task),
     Firing(CommandId),
+    /// The total rate of a command of a `ctmc`.
+    Weight(CommandId),
 }
 
 /// The first and last moment of an interval.
@@ -55,6 +58,12 @@ pub fn emit(
     let mut emitter = Emitter { c: ExprCompiler { builder, ranges: &ranges, load: &mut load, fault }, plan, out, now };
     let room = match source {
         Source::Firing(command) => emitter.firing(&plan.setup.model[command].branches, draw),
+        Source::Weight(command) => {
+            let sums = emitter.running_sums(&plan.setup.model[command].branches);
+            emitter.store(sums[sums.len() - 1], out, 0);
+            emitter.finish(0);
+            1
+        }
         Source::Task(Task::Windows(port)) => emitter.windows(port),
         Source::Task(task) => {
             let value = match task {
@@ -323,11 +332,12 @@ impl Emitter<'_, '_> {
         branches.iter().map(|branch| branch.assignments.len()).max().unwrap_or(0)
     }
 
-    /// The checked sums of the first one, two, … probabilities.
+    /// The checked sums of the first one, two, … probabilities or rates. An infinite rate is left to the caller.
     fn running_sums(&mut self, branches: &[Branch]) -> Vec<Value> {
+        let are_rates = self.plan.setup.model.kind == ModelType::Ctmc;
         let constants = branches.iter().map_while(|branch| branch.weight.as_real()).take_while(|w| w.value >= 0.0);
         let known: Vec<f64> = constants.scan(0.0, |sum, w| Some(*sum + w.value).inspect(|next| *sum = *next)).collect();
-        if known.len() == branches.len() && (known[known.len() - 1] - 1.0).abs() <= SUM_TOLERANCE {
+        if known.len() == branches.len() && (are_rates || (known[known.len() - 1] - 1.0).abs() <= SUM_TOLERANCE) {
             return known.into_iter().map(|sum| self.c.builder.ins().f64const(sum)).collect();
         }
         let (mut sum, mut sums) = (self.c.builder.ins().f64const(0.0), Vec::new());
@@ -336,6 +346,9 @@ impl Emitter<'_, '_> {
             self.require_real(weight, FloatCC::GreaterThanOrEqual, 0.0);
             sum = self.c.builder.ins().fadd(sum, weight);
             sums.push(sum);
+        }
+        if are_rates {
+            return sums;
         }
         let one = self.c.builder.ins().f64const(1.0);
         let excess = self.c.builder.ins().fsub(sum, one);

@@ -1,10 +1,12 @@
-//! Discrete-event simulation of a network of probabilistic timed automata.
+//! Discrete-event simulation of a network of probabilistic timed automata, or of a large one without clocks.
 //!
 //! Picks and deadlines wait in a calendar, and clocks are held as the tick at which they read zero, so time passes
-//! for free. After a transition only the tasks that read a changed variable are redone.
+//! for free. After a transition only the tasks that read a changed variable are redone. Without clocks, a tree
+//! of weights takes the place of the calendar.
 
 mod board;
 mod calendar;
+mod chain;
 mod code;
 mod dispatch;
 mod emit;
@@ -16,10 +18,13 @@ mod refresh;
 mod run;
 #[cfg(test)]
 mod tests;
+mod tracker;
+mod weights;
 
 use super::race::require_closed;
 use super::{Setup, Stepper, TimeGrid};
 use crate::error::Result;
+use crate::model::ModelType;
 use code::Code;
 use plan::Plan;
 
@@ -32,7 +37,7 @@ pub struct Network<'a> {
 
 impl<'a> Network<'a> {
     pub fn new(setup: &Setup<'a>) -> Result<Self> {
-        if setup.grid == TimeGrid::Digital {
+        if setup.model.kind == ModelType::Pta && setup.grid == TimeGrid::Digital {
             require_closed(setup.model)?;
         }
         let plan = Plan::new(*setup);
@@ -47,7 +52,10 @@ impl<'a> Network<'a> {
         Ok(Self { plan, code, warning })
     }
 
-    pub fn stepper(&self) -> impl Stepper + '_ {
-        run::Run::new(&self.plan, &self.code)
+    pub fn stepper(&self) -> Box<dyn Stepper + '_> {
+        match self.plan.setup.model.kind {
+            ModelType::Pta => Box::new(run::Run::new(&self.plan, &self.code)),
+            _ => Box::new(chain::Chain::new(&self.plan, &self.code)),
+        }
     }
 }

@@ -24,10 +24,10 @@ impl Run<'_> {
     pub fn renew_picks(&mut self) -> Result<()> {
         self.restless.retain(|lane| {
             let opening = self.openings[lane];
-            if opening <= self.now {
+            if opening <= self.tracker.now {
                 self.stale_lanes.push(lane);
             }
-            self.now < opening && opening != NEVER
+            self.tracker.now < opening && opening != NEVER
         });
         while let Some(lane) = self.stale_lanes.pop() {
             self.pick(lane, NEVER)?;
@@ -53,11 +53,11 @@ impl Run<'_> {
     fn pick(&mut self, lane: usize, last: i64) -> Result<()> {
         let plan = self.plan;
         let Setup { model, adversary, grid, .. } = plan.setup;
-        let timed = Timed { model, state: &self.state, grid, now: self.now };
+        let timed = Timed { model, state: &self.tracker.state, grid, now: self.tracker.now };
         let may_idle = plan.lanes[lane].may_idle;
         let chosen = &mut self.chosen[plan.members.range(lane)];
         let (mut earliest, mut ties, mut opening, mut restless, mut seen) = (NEVER, 0, NEVER, false, 0);
-        let within = Interval { first: self.now, last };
+        let within = Interval { first: self.tracker.now, last };
         let visited = self.board.transitions(plan, lane, within, &mut self.trial, |commands, window| {
             seen += 1;
             if seen > MOST_TRANSITIONS {

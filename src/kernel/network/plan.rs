@@ -5,15 +5,15 @@ use super::gauges::Gauges;
 use super::lists::Lists;
 use crate::kernel::Setup;
 use crate::model::{
-    ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Model, ModuleId, Node, Op, PortId, Ranges,
-    RewardItem, Synchronisation, VarId,
+    ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Model, ModelType, ModuleId, Node, Op, PortId,
+    Ranges, RewardItem, Synchronisation, VarId,
 };
 
 /// Something that is computed from the state, and again when a variable that it reads changes.
 #[derive(Clone, Copy)]
 pub enum Task {
     Deadline(ModuleId),
-    /// The windows of a port's guards.
+    /// The windows of a port's guards. In a `ctmc`, the rates of its enabled commands are redone with them.
     Windows(PortId),
     /// Which transitions of a lane change nothing.
     Idleness(u32),
@@ -62,8 +62,10 @@ pub struct Firing {
     /// Counted over all commands.
     pub first_branch: u32,
     pub is_random: bool,
-    /// Whether it changes the state wherever it is enabled.
+    /// Whether, in a `pta`, it changes the state wherever it is enabled.
     pub surely_changes: bool,
+    /// 1, or in a `ctmc` its total rate if that is a valid constant.
+    pub weight: Option<f64>,
 }
 
 pub struct Plan<'a> {
@@ -99,7 +101,7 @@ impl<'a> Plan<'a> {
         let may_idle = |port: &PortId| model[*port].commands.iter().any(|c| !firings[c.index()].surely_changes);
         let lane = |sync: &Option<&Synchronisation>| Lane {
             action: sync.map_or(0, |sync| action_number(sync.action) as u32),
-            may_idle: sync.is_some_and(|sync| sync.ports.iter().all(may_idle)),
+            may_idle: model.kind == ModelType::Pta && sync.is_some_and(|sync| sync.ports.iter().all(may_idle)),
         };
         let lanes: Vec<Lane> = syncs.iter().map(lane).collect();
         let members = syncs.iter().enumerate().flat_map(|(lane, sync)| {
@@ -190,6 +192,12 @@ impl<'a> Plan<'a> {
                 dispatch.located.iter().for_each(|&(value, place)| gates[place] = 1 << (value & 63));
                 location = dispatch.location;
                 reads.extend(location.map(|location| (location, ALL)));
+                if self.setup.model.kind == ModelType::Ctmc {
+                    for (&command, &gate) in self.commands[port.index()].iter().zip(&gates) {
+                        let rates = self.setup.model[command].branches.iter().map(|branch| &branch.weight);
+                        reads.extend(rates.flat_map(Expr::variables).map(|variable| (variable, gate)));
+                    }
+                }
             }
             Task::Idleness(lane) => {
                 reads.extend(self.idle_branches(lane).flat_map(|b| &b.assignments).map(|a| (a.variable, ALL)));
@@ -234,7 +242,15 @@ fn firings(model: &Model) -> Vec<Firing> {
     let firing = |command: &Command| {
         let first_branch = branches;
         branches += command.branches.len() as u32;
-        Firing { first_branch, is_random: command.branches.len() > 1, surely_changes: surely_changes(model, command) }
+        let constant = |branch: &Branch| branch.weight.as_real().map(|rate| rate.value).filter(|&rate| rate >= 0.0);
+        let weight =
+            if model.kind == ModelType::Ctmc { command.branches.iter().map(constant).sum() } else { Some(1.0) };
+        Firing {
+            first_branch,
+            is_random: command.branches.len() > 1,
+            surely_changes: model.kind == ModelType::Pta && surely_changes(model, command),
+            weight,
+        }
     };
     model.commands.iter().map(firing).collect()
 }

@@ -5,20 +5,18 @@ use super::calendar::{Calendar, Event};
 use super::code::Code;
 use super::lists::Worklist;
 use super::plan::Plan;
+use super::tracker::Tracker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::race::{MAX_TICKS, Timed, Warning, count_from};
 use crate::kernel::window::{Interval, NEVER};
 use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
-use crate::model::{ActionId, CommandId, ModuleId, VarId};
+use crate::model::{CommandId, ModuleId};
 
 pub struct Run<'a> {
     pub plan: &'a Plan<'a>,
     pub code: &'a Code,
     pub stream: Stream,
-    /// The variables, and then the tallies.
-    pub state: Vec<i64>,
-    /// The moment of the last transition.
-    pub now: i64,
+    pub tracker: Tracker<'a>,
     /// The last horizon that was reached. It has no effect on the path.
     horizon: f64,
     steps: u64,
@@ -32,38 +30,23 @@ pub struct Run<'a> {
     /// Lanes whose picks cannot be kept once they have opened.
     pub restless: Worklist,
     pub stale_lanes: Worklist,
-    pub stale_tasks: Worklist,
-    pub stale_gauges: Worklist,
-
-    pub atoms: Vec<bool>,
-    pub terms: Vec<i64>,
-    /// The value of each rate, and the moment up to which it is in `accrued`.
-    pub rates: Vec<(f64, i64)>,
-    /// By watched structure: state rewards times ticks, and transition rewards.
-    pub accrued: Vec<f64>,
-    pub banked: Vec<f64>,
 
     // Room for the work of one step.
     pub pieces: Vec<Piece>,
     pub trial: Vec<CommandId>,
-    pub targets: Vec<VarId>,
-    pub values: Vec<i64>,
 
-    fired: Fired,
     warned: [bool; 2],
     warnings: Vec<String>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(plan: &'a Plan<'a>, code: &'a Code) -> Self {
-        let (model, gauges, lanes) = (plan.setup.model, &plan.gauges, plan.lanes.len());
-        let rewards = plan.setup.watch.rewards.len();
+        let (model, lanes) = (plan.setup.model, plan.lanes.len());
         Self {
             plan,
             code,
             stream: Stream::of_path(0, 0),
-            state: vec![0; gauges.slots],
-            now: 0,
+            tracker: Tracker::new(plan, code),
             horizon: 0.0,
             steps: 0,
             board: Board::new(plan),
@@ -72,26 +55,15 @@ impl<'a> Run<'a> {
             openings: vec![NEVER; lanes],
             restless: Worklist::new(lanes),
             stale_lanes: Worklist::new(lanes),
-            stale_tasks: Worklist::new(plan.tasks.len()),
-            stale_gauges: Worklist::new(plan.tasks.len()),
-            atoms: vec![false; gauges.atoms.len()],
-            terms: vec![0; gauges.terms.len()],
-            rates: vec![(0.0, 0); gauges.rates.len()],
-            accrued: vec![0.0; rewards],
-            banked: vec![0.0; rewards],
             pieces: vec![Piece::BLANK; model.ports.iter().map(|port| capacity(plan, port)).max().unwrap_or(0)],
             trial: vec![CommandId(0); model.modules.len()],
-            targets: vec![VarId(0); model.variables.len()],
-            // Twice what a transition assigns, as its last command must still have room for its longest branch.
-            values: vec![0; 2 * model.variables.len()],
-            fired: Fired::default(),
             warned: [false; 2],
             warnings: Vec::new(),
         }
     }
 
     pub fn timed(&self) -> Timed<'_> {
-        Timed { model: self.plan.setup.model, state: &self.state, grid: self.plan.setup.grid, now: self.now }
+        self.tracker.timed()
     }
 
     pub fn warn(&mut self, warning: Warning, module: usize) {
@@ -118,13 +90,6 @@ impl<'a> Run<'a> {
         Err(Timed { now: deadline, ..self.timed() }.timelock(ModuleId(module as u32)))
     }
 
-    #[cold]
-    fn remember(&mut self, lane: usize) {
-        self.fired.action = self.plan.lanes[lane].action.checked_sub(1).map(ActionId);
-        self.fired.commands.clear();
-        self.fired.commands.extend(&self.chosen[self.plan.members.range(lane)]);
-    }
-
     fn reach(&mut self, horizon: f64) -> Stop {
         self.horizon = self.horizon.max(horizon);
         Stop::Horizon
@@ -144,21 +109,13 @@ impl Stepper for Run<'_> {
     }
 
     fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()> {
-        let (variables, tallies) = self.state.split_at_mut(self.plan.setup.model.variables.len());
-        variables.copy_from_slice(state);
-        tallies.fill(0);
-        (self.stream, self.now, self.horizon, self.steps) = (stream, 0, 0.0, 0);
+        self.tracker.start_from(state, 0);
+        (self.stream, self.horizon, self.steps) = (stream, 0.0, 0);
         self.board.clear(self.plan);
         self.calendar.clear();
         self.openings.fill(NEVER);
-        self.terms.fill(0);
-        self.rates.fill((0.0, 0));
-        self.accrued.fill(0.0);
-        self.banked.fill(0.0);
-        for list in [&mut self.restless, &mut self.stale_lanes, &mut self.stale_tasks, &mut self.stale_gauges] {
-            list.clear();
-        }
-        (0..self.plan.tasks.len()).for_each(|task| self.stale_tasks.push(task));
+        self.restless.clear();
+        self.stale_lanes.clear();
         self.refresh()?;
         self.renew_picks()
     }
@@ -170,7 +127,7 @@ impl Stepper for Run<'_> {
             if !event.is_pick() {
                 if event == Event::NONE {
                     return Ok(Stop::Stuck {
-                        deadlock: !self.is_any_enabled(Interval { first: self.now, last: NEVER }),
+                        deadlock: !self.is_any_enabled(Interval { first: self.tracker.now, last: NEVER }),
                     });
                 }
                 match self.meet_deadline(event.moment(), limit.horizon)? {
@@ -181,12 +138,10 @@ impl Stepper for Run<'_> {
             if event.moment() > last {
                 return if last < MAX_TICKS { Ok(self.reach(limit.horizon)) } else { Err(self.out_of_time()) };
             }
-            self.now = event.moment();
+            self.tracker.now = event.moment();
             let lane = self.calendar.draw(&mut self.stream);
-            if self.plan.setup.watch.trace {
-                self.remember(lane);
-            }
-            self.fire(lane)?;
+            self.tracker.fire(lane, &self.chosen[self.plan.members.range(lane)], &mut self.stream)?;
+            self.stale_lanes.push(lane);
             self.steps += 1;
             let changed = self.refresh()?;
             self.renew_picks()?;
@@ -200,8 +155,8 @@ impl Stepper for Run<'_> {
     fn state(&self, into: &mut Vec<i64>) {
         let model = self.plan.setup.model;
         into.clear();
-        into.extend_from_slice(&self.state[..model.variables.len()]);
-        count_from(model, self.now.max(self.horizon as i64), into);
+        into.extend_from_slice(self.tracker.variables());
+        count_from(model, self.tracker.now.max(self.horizon as i64), into);
     }
 
     fn steps(&self) -> u64 {
@@ -209,23 +164,19 @@ impl Stepper for Run<'_> {
     }
 
     fn time(&self) -> f64 {
-        self.horizon.max(self.now as f64)
+        self.horizon.max(self.tracker.now as f64)
     }
 
     fn atoms(&self) -> &[bool] {
-        &self.atoms
+        &self.tracker.atoms
     }
 
     fn earned(&self, reward: usize) -> f64 {
-        let all = &self.plan.gauges.rates;
-        let own = all.partition_point(|rate| rate.reward < reward)..all.partition_point(|rate| rate.reward <= reward);
-        let time = self.time();
-        let pending: f64 = self.rates[own].iter().map(|&(rate, since)| rate * (time - since as f64)).sum();
-        self.banked[reward] + (self.accrued[reward] + pending) / self.plan.setup.grid.ticks_per_unit() as f64
+        self.tracker.earned(reward, self.time(), self.plan.setup.grid.ticks_per_unit() as f64)
     }
 
     fn fired(&self) -> Fired {
-        self.fired.clone()
+        self.tracker.fired.clone()
     }
 
     fn take_warnings(&mut self) -> Vec<String> {

@@ -4,7 +4,7 @@ use super::{Fixture, run_to};
 use crate::error::Result;
 use crate::kernel::Adversary::{self, Alap, Asap, Uniform};
 use crate::kernel::TimeGrid::{self, Dense, Digital};
-use crate::kernel::{Limit, Stepper, Stop, Stream};
+use crate::kernel::{Limit, Stop, Stream};
 
 const PATHS: u64 = 20_000;
 
@@ -41,7 +41,7 @@ fn ending(modules: &str, horizon: f64) -> Result<(Stop, u64, f64, Vec<String>)> 
     let network = fixture.network(Asap, Dense)?;
     let mut stepper = network.stepper();
     stepper.restart(Stream::of_path(1, 0))?;
-    let stop = run_to(&mut stepper, Limit { steps: 100, horizon: horizon * 1e6 })?;
+    let stop = run_to(&mut *stepper, Limit { steps: 100, horizon: horizon * 1e6 })?;
     Ok((stop, stepper.steps(), stepper.time() / 1e6, stepper.take_warnings()))
 }
 
@@ -167,6 +167,6 @@ fn rewards_accrue_by_time_and_by_transition() {
     let network = fixture.network(Asap, Dense).unwrap();
     let mut stepper = network.stepper();
     stepper.restart(Stream::of_path(1, 0)).unwrap();
-    assert_eq!(run_to(&mut stepper, Limit { steps: 100, horizon: 4.5e6 }).unwrap(), Stop::Horizon);
+    assert_eq!(run_to(&mut *stepper, Limit { steps: 100, horizon: 4.5e6 }).unwrap(), Stop::Horizon);
     assert_eq!(stepper.earned(0), 2.5 * 4.0 + 2.0 * 0.5 + 2.0 * 7.0);
 }

@@ -1,3 +1,4 @@
+mod chains;
 mod closed_forms;
 mod random;
 

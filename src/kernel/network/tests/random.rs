@@ -121,8 +121,8 @@ fn a_path_does_not_depend_on_native_code_the_watch_or_horizons() {
         let interpreted = Network::new(&Setup { interpret: true, watch: &watch, ..setup }).unwrap();
         let mut reused = native.stepper();
         for path in 0..30 {
-            let expected = trace(&mut interpreted.stepper(), path, f64::INFINITY);
-            assert_eq!(trace(&mut reused, path, 0.75 * grid.ticks_per_unit() as f64), expected, "{text}");
+            let expected = trace(&mut *interpreted.stepper(), path, f64::INFINITY);
+            assert_eq!(trace(&mut *reused, path, 0.75 * grid.ticks_per_unit() as f64), expected, "{text}");
             steps += expected.0.len();
         }
     }
@@ -141,9 +141,9 @@ fn atoms_and_state_rewards_follow_the_state() {
             let mut earned = 0.0;
             for steps in 1..40 {
                 let (atoms, time) = (stepper.atoms().to_vec(), stepper.time());
-                let rate = Interpreter::new(&fixture.model, &state_of(&stepper)).state_reward(RewardId(0)).unwrap();
+                let rate = Interpreter::new(&fixture.model, &state_of(&*stepper)).state_reward(RewardId(0)).unwrap();
                 let Ok(stop) = stepper.advance(Limit { steps, horizon: f64::INFINITY }) else { break };
-                let state = state_of(&stepper);
+                let state = state_of(&*stepper);
                 let expected: Vec<_> = fixture.watch.atoms.iter().map(|a| a.0.eval_bool(&state).unwrap()).collect();
                 assert_eq!((stepper.atoms(), stop == Stop::Changed), (&expected[..], atoms != expected), "{text}");
                 earned += rate * (stepper.time() - time) / grid.ticks_per_unit() as f64;
@@ -218,8 +218,8 @@ fn kept_picks_have_the_distribution_of_fresh_ones() {
         let mut moments = [(0.0, 0.0); 9];
         for path in 0..PATHS {
             stepper.restart(Stream::of_path(11, path)).unwrap();
-            let stop = run_to(&mut stepper, Limit { steps: STEPS, horizon: f64::INFINITY });
-            let fast = features(stop.ok().map(|_| (stepper.steps(), stepper.time(), state_of(&stepper))));
+            let stop = run_to(&mut *stepper, Limit { steps: STEPS, horizon: f64::INFINITY });
+            let fast = features(stop.ok().map(|_| (stepper.steps(), stepper.time(), state_of(&*stepper))));
             let (mut state, mut stream) = (setup.initial.to_vec(), Stream::of_path(13, path));
             let (mut steps, mut time) = (0, 0.0);
             let end = (0..STEPS).try_for_each(|_| {

@@ -1,0 +1,189 @@
+//! One path through a network without clocks.
+
+use rand_distr::{Distribution, Exp1};
+
+use super::board::Piece;
+use super::code::Code;
+use super::lists::Worklist;
+use super::plan::{Plan, Task};
+use super::tracker::Tracker;
+use super::weights::{Seats, Weights, seats};
+use crate::error::Result;
+use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
+use crate::model::{Branch, CommandId, ModelType};
+
+pub struct Chain<'a> {
+    plan: &'a Plan<'a>,
+    code: &'a Code,
+    tracker: Tracker<'a>,
+    stream: Stream,
+    steps: u64,
+    /// When the state was entered. A horizon moves `time` and not this.
+    entered: f64,
+    time: f64,
+    seats: Seats,
+    weights: Weights,
+    /// The weights in the initial state, unless a guard has no value there.
+    initial: Option<Weights>,
+    /// The tasks of ports. They wait for the next step, since a faulty guard is an error only if the path goes on.
+    stale_ports: Worklist,
+    /// How many tasks are those of ports. They come before the gauges.
+    ports: usize,
+    // Room for the work of one step.
+    pieces: Vec<Piece>,
+    chosen: Vec<CommandId>,
+}
+
+impl<'a> Chain<'a> {
+    pub fn new(plan: &'a Plan<'a>, code: &'a Code) -> Self {
+        let ports = plan.tasks.partition_point(|task| matches!(task, Task::Windows(_)));
+        let widest = plan.setup.model.ports.iter().map(|port| port.commands.len()).max().unwrap_or(0);
+        let mut chain = Self {
+            plan,
+            code,
+            tracker: Tracker::new(plan, code),
+            stream: Stream::of_path(0, 0),
+            steps: 0,
+            entered: 0.0,
+            time: 0.0,
+            seats: seats(plan),
+            weights: Weights::new(plan),
+            initial: None,
+            stale_ports: Worklist::new(ports),
+            ports,
+            pieces: vec![Piece::BLANK; widest],
+            chosen: Vec::new(),
+        };
+        chain.tracker.start_from(plan.setup.initial, ports);
+        (0..ports).for_each(|task| chain.stale_ports.push(task));
+        chain.initial = chain.weigh().is_ok().then(|| chain.weights.clone());
+        chain
+    }
+
+    fn begin(&mut self, state: &[i64], stream: Stream, first_stale: usize) -> Result<()> {
+        (self.stream, self.steps, self.entered, self.time) = (stream, 0, 0.0, 0.0);
+        self.stale_ports.clear();
+        self.tracker.start_from(state, first_stale);
+        self.observe().map(drop)
+    }
+
+    /// Takes note of a new state, and tells whether an atom changed.
+    #[inline]
+    fn observe(&mut self) -> Result<bool> {
+        while let Some(task) = self.tracker.next_stale() {
+            self.stale_ports.push(task);
+        }
+        self.tracker.refresh_gauges(self.entered)
+    }
+
+    /// Redoes the stale ports.
+    #[inline]
+    fn weigh(&mut self) -> Result<()> {
+        let plan = self.plan;
+        while let Some(task) = self.stale_ports.pop() {
+            let Task::Windows(port) = plan.tasks[task] else { unreachable!("other tasks need clocks") };
+            let count = match self.code.windows(task, &self.tracker.state, &mut self.pieces) {
+                Some(count) => count,
+                // The port stays stale, so that its fault is met again if the path is asked to go on.
+                None => self.interpret_guards(port.index()).inspect_err(|_| self.stale_ports.push(task))?,
+            };
+            let (commands, state) = (&plan.commands[port.index()], &self.tracker.state);
+            let weighed = self.pieces[..count].iter().map(|piece| {
+                let command = commands[piece.place];
+                let known = plan.firings[command.index()].weight.or_else(|| self.code.weight(command, state));
+                (command, known.unwrap_or_else(|| interpret_rate(&plan.setup.model[command].branches, state)))
+            });
+            self.weights.set(plan, &self.seats, port.index(), weighed);
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn interpret_guards(&mut self, port: usize) -> Result<usize> {
+        let (here, mut count) = (self.tracker.interpreter(), 0);
+        for place in self.plan.dispatches[port].candidates(here.state) {
+            if here.is_enabled(self.plan.commands[port][place])? {
+                self.pieces[count].place = place;
+                count += 1;
+            }
+        }
+        Ok(count)
+    }
+}
+
+/// NaN for a fault. It is no error until the command's partners are ready, so no message is made here.
+#[inline(never)]
+fn interpret_rate(branches: &[Branch], state: &[i64]) -> f64 {
+    let rate = |branch: &Branch| branch.weight.eval_real(state).ok().filter(|&rate| rate >= 0.0);
+    branches.iter().map(|branch| rate(branch).unwrap_or(f64::NAN)).sum()
+}
+
+impl Stepper for Chain<'_> {
+    fn restart(&mut self, stream: Stream) -> Result<()> {
+        let Some(initial) = &self.initial else { return self.start_from(self.plan.setup.initial, stream) };
+        self.weights.copy_from(initial);
+        self.begin(self.plan.setup.initial, stream, self.ports)
+    }
+
+    fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()> {
+        self.begin(state, stream, 0)
+    }
+
+    fn advance(&mut self, limit: Limit) -> Result<Stop> {
+        while self.steps < limit.steps {
+            self.weigh()?;
+            let total = self.weights.total();
+            if total == 0.0 {
+                return Ok(Stop::Stuck { deadlock: true });
+            }
+            if !total.is_finite() {
+                return Err(self.tracker.interpreter().diagnose(&[]));
+            }
+            let mut delay = 1.0;
+            if self.plan.setup.model.kind == ModelType::Ctmc {
+                // The draw is kept only if the transition fires, so that a horizon does not alter the path.
+                let mut stream = self.stream.clone();
+                delay = Distribution::<f64>::sample(&Exp1, &mut stream.0) / total;
+                if self.entered + delay > limit.horizon {
+                    self.time = self.time.max(limit.horizon);
+                    return Ok(Stop::Horizon);
+                }
+                self.stream = stream;
+            }
+            let lane = self.weights.draw(self.plan, &mut self.stream, &mut self.chosen);
+            self.tracker.fire(lane, &self.chosen, &mut self.stream)?;
+            self.steps += 1;
+            self.entered += delay;
+            self.time = self.entered;
+            if self.observe()? {
+                return Ok(Stop::Changed);
+            }
+        }
+        Ok(Stop::Steps)
+    }
+
+    fn state(&self, into: &mut Vec<i64>) {
+        into.clear();
+        into.extend_from_slice(self.tracker.variables());
+    }
+
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn time(&self) -> f64 {
+        self.time
+    }
+
+    fn atoms(&self) -> &[bool] {
+        &self.tracker.atoms
+    }
+
+    fn earned(&self, reward: usize) -> f64 {
+        self.tracker.earned(reward, self.time, 1.0)
+    }
+
+    fn fired(&self) -> Fired {
+        self.tracker.fired.clone()
+    }
+}

@@ -1,0 +1,114 @@
+//! The weights of all transitions of a model without clocks, as a sum over lanes of products over ports.
+//!
+//! Each node is computed afresh from its children, so it is a function of the state and cannot drift.
+
+use std::hint::select_unpredictable;
+
+use super::lists::Lists;
+use super::plan::Plan;
+use crate::kernel::Stream;
+use crate::model::CommandId;
+
+/// The factor of a port with no enabled command. Unlike a rate of 0, it excuses the faulty rates of its partners.
+const CLOSED: f64 = -1.0;
+
+/// By port: each of its lanes, and its place among the members.
+pub type Seats = Lists<(u32, u32)>;
+
+pub fn seats(plan: &Plan) -> Seats {
+    let of_lane =
+        |lane: usize| plan.members[lane].iter().zip(0..).map(move |(m, at)| (m.port.index(), (lane as u32, at)));
+    Lists::new(plan.setup.model.ports.len(), (0..plan.lanes.len()).flat_map(of_lane))
+}
+
+/// In both kinds of tree, node `i` has the children `2i` and `2i + 1`, and the second half are the leaves.
+#[derive(Clone)]
+pub struct Weights {
+    /// By port: how many commands are enabled.
+    counts: Vec<u32>,
+    /// Those commands and their weights, laid out as [`Plan::commands`].
+    enabled: Vec<CommandId>,
+    weights: Vec<f64>,
+    /// One tree for each lane, laid out as [`Plan::members`] but twice as wide.
+    products: Vec<f64>,
+    sums: Vec<f64>,
+}
+
+impl Weights {
+    pub fn new(plan: &Plan) -> Self {
+        Self {
+            counts: vec![0; plan.setup.model.ports.len()],
+            enabled: vec![CommandId(0); plan.commands.total()],
+            weights: vec![0.0; plan.commands.total()],
+            products: vec![CLOSED; 2 * plan.members.total()],
+            sums: vec![0.0; 2 * plan.lanes.len().max(1)],
+        }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.counts.copy_from_slice(&other.counts);
+        self.enabled.copy_from_slice(&other.enabled);
+        self.weights.copy_from_slice(&other.weights);
+        self.products.copy_from_slice(&other.products);
+        self.sums.copy_from_slice(&other.sums);
+    }
+
+    /// Not finite if it overflows, or if a command whose partners are ready has a faulty rate.
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.sums[1]
+    }
+
+    /// Replaces the enabled commands of a port. A faulty rate is given as NaN.
+    #[inline]
+    pub fn set(&mut self, plan: &Plan, seats: &Seats, port: usize, enabled: impl Iterator<Item = (CommandId, f64)>) {
+        let (start, mut count, mut sum) = (plan.commands.range(port).start, 0, 0.0);
+        for (command, weight) in enabled {
+            (self.enabled[start + count], self.weights[start + count]) = (command, weight);
+            count += 1;
+            sum += weight;
+        }
+        self.counts[port] = count as u32;
+        let factor = if count == 0 { CLOSED } else { sum };
+        let multiply = |a: f64, b: f64| if a == CLOSED || b == CLOSED { CLOSED } else { a * b };
+        for &(lane, place) in &seats[port] {
+            let members = plan.members.range(lane as usize);
+            let tree = &mut self.products[2 * members.start..2 * members.end];
+            let product = set_leaf(tree, place as usize, factor, multiply);
+            set_leaf(&mut self.sums, lane as usize, if product == CLOSED { 0.0 } else { product }, |a, b| a + b);
+        }
+    }
+
+    /// Draws a transition as its lane and its commands. The total must be positive and finite.
+    #[inline]
+    pub fn draw(&self, plan: &Plan, stream: &mut Stream, commands: &mut Vec<CommandId>) -> usize {
+        let (lanes, mut rest, mut at) = (self.sums.len() / 2, stream.unit() * self.total(), 1);
+        while at < lanes {
+            let (left, right) = (self.sums[2 * at], self.sums[2 * at + 1]);
+            // Rounding must not lead to a side that has no weight.
+            let goes_right = (rest >= left) & (right > 0.0);
+            rest -= select_unpredictable(goes_right, left, 0.0);
+            at = 2 * at + usize::from(goes_right);
+        }
+        commands.clear();
+        for port in plan.members[at - lanes].iter().map(|member| member.port.index()) {
+            let (start, count) = (plan.commands.range(port).start, self.counts[port] as usize);
+            commands.push(self.enabled[start + stream.pick(&self.weights[start..start + count])]);
+        }
+        at - lanes
+    }
+}
+
+/// Returns the root. `join` must be commutative.
+#[inline]
+fn set_leaf(tree: &mut [f64], leaf: usize, mut value: f64, join: impl Fn(f64, f64) -> f64) -> f64 {
+    let mut at = tree.len() / 2 + leaf;
+    if std::mem::replace(&mut tree[at], value) != value {
+        while at > 1 {
+            value = join(value, tree[at ^ 1]);
+            at /= 2;
+            tree[at] = value;
+        }
+    }
+    tree[1]
+}
