@@ -40,7 +40,7 @@ mod syntax;
 mod testing;
 mod zones;
 
-pub use api::{Export, Format, Input, Study};
+pub use api::{Export, Format, Input, Study, serve};
 pub use check::{
     Answer, Control, Distribution, End, Ending, Engine, Guarantee, Options, PathSample, Progress, Quantile,
     TestParameters, TraceOptions, Walk,
@@ -50,5 +50,5 @@ pub use kernel::{Adversary, TimeGrid};
 pub use logic::Optimum;
 pub use model::Value;
 pub use report::{Failure, Report, SampleTable, Summary};
-pub use sim::Series;
 pub use sim::trace::{Event, Finish, PathValue, Reason, Rows, Start, Step};
+pub use sim::{Cluster, Series, Transport};

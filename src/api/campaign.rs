@@ -12,6 +12,7 @@ use crate::check::{self, Answer, Control, Options};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Property;
 use crate::report::{Failure, Report};
+use crate::sim::Assignment;
 use crate::source::Source;
 use crate::syntax::{Instance, ModelFile, PropertyFile};
 
@@ -23,6 +24,8 @@ pub struct Campaign<'a> {
     pub init: Option<Arc<Source>>,
     pub options: &'a Options,
     pub control: &'a Control,
+    /// For other ranks, if there are any.
+    pub study: Option<serde_json::Value>,
 }
 
 /// What has come of the points so far, each with the index of its point.
@@ -91,15 +94,20 @@ impl<'a> Campaign<'a> {
         groups
     }
 
-    fn check(&self, sweep: &Sweep, group: &[usize], timeout: Option<Duration>, found: &mut Findings) -> Result<()> {
-        let first = self.instance(&sweep.points[group[0]])?;
-        let init = self.init.as_ref().map(|init| first.condition(init)).transpose()?;
-        let (chosen, names) = ((self.choose)(&first)?, first.property_names());
+    /// The properties at all the points of a group, and the point of each.
+    fn properties(
+        &self,
+        first: &Instance<'a>,
+        sweep: &Sweep,
+        group: &[usize],
+        found: &mut Findings,
+    ) -> Result<(Vec<usize>, Vec<Property>)> {
+        let (chosen, names) = ((self.choose)(first)?, first.property_names());
         let (mut points, mut properties) = (Vec::new(), Vec::<Property>::new());
         for &point in group {
             let own = (point != group[0]).then(|| self.instance(&sweep.points[point])).transpose()?;
             for &index in &chosen {
-                match own.as_ref().unwrap_or(&first).property(index) {
+                match own.as_ref().unwrap_or(first).property(index) {
                     Ok(property) => {
                         points.push(point);
                         properties.push(property);
@@ -108,12 +116,28 @@ impl<'a> Campaign<'a> {
                 }
             }
         }
+        Ok((points, properties))
+    }
+
+    /// Runs paths for the first rank, which is checking this group.
+    pub fn serve(&self, sweep: &Sweep, group: &[usize], kept: &[usize], assignment: &Assignment) -> Result<()> {
+        let first = self.instance(&sweep.points[group[0]])?;
+        let init = self.init.as_ref().map(|init| first.condition(init)).transpose()?;
+        let (_, properties) = self.properties(&first, sweep, group, &mut Findings::default())?;
+        check::serve(first.model(), &properties, &Options { init, ..self.options.clone() }, kept, assignment)
+    }
+
+    fn check(&self, sweep: &Sweep, group: &[usize], timeout: Option<Duration>, found: &mut Findings) -> Result<()> {
+        let first = self.instance(&sweep.points[group[0]])?;
+        let init = self.init.as_ref().map(|init| first.condition(init)).transpose()?;
+        let (points, properties) = self.properties(&first, sweep, group, found)?;
         if properties.is_empty() {
             return Ok(());
         }
 
         let labels = points.iter().map(|&point| sweep::values(&sweep.points[point])).collect();
-        let options = Options { init, timeout, points: labels, ..self.options.clone() };
+        let origin = self.study.as_ref().map(|study| Arc::new(serde_json::json!([study, group])));
+        let options = Options { init, timeout, origin, points: labels, ..self.options.clone() };
         let checked = check::check(first.model(), &properties, &options, self.control);
         let engines = checked.answers.len() / properties.len();
         for (index, answer) in checked.answers.into_iter().enumerate() {

@@ -10,7 +10,7 @@ mod sweep;
 
 pub use export::{Export, Format};
 pub use input::Input;
-pub use study::Study;
+pub use study::{Study, serve};
 
 use crate::error::{Error, ErrorKind, Result};
 

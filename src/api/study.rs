@@ -1,6 +1,9 @@
 //! A model with the questions asked of it.
 
+mod remote;
 mod simulate;
+
+pub use remote::serve;
 
 use super::campaign::Campaign;
 use super::sweep::{Point, Sweep};
@@ -85,15 +88,21 @@ impl Study {
     /// Answers the properties. A property that fails is reported as such, and does not lose the others.
     pub fn check(&self, options: &Options, control: &Control) -> Result<Report> {
         options.validate()?;
-        on_large_stack(|| {
-            let model = ModelFile::parse(self.model.0.clone())?;
-            let files = self.parse_properties()?;
-            let init = self.init.as_ref().map(|condition| Input::text("--init", condition)).transpose()?;
-            let choose = &|instance: &Instance| self.chosen(instance, &instance.property_names());
-            let campaign =
-                Campaign { model: &model, files: &files, choose, init: init.map(|init| init.0), options, control };
-            campaign.run(Sweep::new(&self.constants)?)
-        })
+        on_large_stack(|| self.campaign(options, control, |campaign| campaign.run(Sweep::new(&self.constants)?)))
+    }
+
+    fn campaign<T>(
+        &self,
+        options: &Options,
+        control: &Control,
+        work: impl FnOnce(&Campaign) -> Result<T>,
+    ) -> Result<T> {
+        let model = ModelFile::parse(self.model.0.clone())?;
+        let files = self.parse_properties()?;
+        let init = self.init.as_ref().map(|condition| Input::text("--init", condition)).transpose()?;
+        let choose = &|instance: &Instance| self.chosen(instance, &instance.property_names());
+        let study = control.cluster.as_ref().map(|_| self.to_json());
+        work(&Campaign { model: &model, files: &files, choose, init: init.map(|init| init.0), options, control, study })
     }
 
     /// The property files, and then each formula as a file of its own.

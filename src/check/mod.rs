@@ -12,6 +12,7 @@ mod numeric;
 mod options;
 mod plan;
 mod question;
+mod remote;
 mod replay;
 mod samples;
 mod simulation;
@@ -24,8 +25,10 @@ mod tests;
 pub use crate::sim::End;
 pub use answer::{Answer, Checked, Distribution, Ending, Guarantee, Quantile, TestParameters, Walk};
 pub use options::{Control, Engine, Options, Progress};
+pub use remote::read_job;
 pub use replay::{TraceOptions, replay};
 pub use samples::PathSample;
+pub use simulation::serve;
 
 use crate::logic::Property;
 use crate::model::Model;

@@ -8,6 +8,7 @@ use super::samples::SampleHandler;
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
 use crate::model::{Expr, Value};
+use crate::sim::Cluster;
 use crate::source::Span;
 
 /// How a property is answered.
@@ -44,6 +45,8 @@ pub struct Options {
     pub(crate) init: Option<(Expr, Span)>,
     /// For each property, the constants that its samples are labelled with.
     pub(crate) points: Vec<Vec<(String, Value)>>,
+    /// What other ranks make the model and the properties from. Without it, all paths are run here.
+    pub(crate) origin: Option<Arc<serde_json::Value>>,
     /// The most that a test's chance of a wrong "false" may be.
     pub alpha: f64,
     /// The most that a test's chance of a wrong "true" may be.
@@ -82,6 +85,7 @@ impl Default for Options {
             time: None,
             init: None,
             points: Vec::new(),
+            origin: None,
             alpha: 0.01,
             beta: 0.01,
             delta: None,
@@ -162,6 +166,8 @@ pub struct Control {
     pub progress: Option<ProgressHandler>,
     /// Called for each property with exactly the paths that its answer is made from, in their order.
     pub samples: Option<SampleHandler>,
+    /// Other ranks, which share the sampling.
+    pub cluster: Option<Arc<Cluster>>,
 }
 
 /// The state of the unfinished property that is furthest from its end.

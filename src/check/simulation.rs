@@ -6,14 +6,14 @@ use std::time::Instant;
 use super::nested::Nest;
 use super::plan::{Plan, Shape};
 use super::question::{self, Question};
-use super::samples;
 use super::start::initial_state;
 use super::{Answer, Checked, Control, Ending, Engine, Guarantee, Options, Progress};
+use super::{remote, samples};
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::Property;
 use crate::model::{Model, ModelType, Value};
-use crate::sim::{Estimator, Experiment, LongRun, PathOptions, Run, Sample, Track};
+use crate::sim::{Assignment, Estimator, Experiment, LongRun, PathOptions, Run, Sample, Track};
 use crate::stats::{Interval, Values};
 
 pub fn simulate(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Result<Checked> {
@@ -29,6 +29,24 @@ pub fn simulate(model: &Model, properties: &[Property], options: &Options, contr
         job.answer(&plan, tracks.by_ref().take(plan.tracks()).collect())
     });
     Ok(Checked { answers: answers.collect(), warnings })
+}
+
+/// Runs paths for the first rank, which samples the properties with the indices in `kept`.
+pub fn serve(
+    model: &Model,
+    properties: &[Property],
+    options: &Options,
+    kept: &[usize],
+    assignment: &Assignment,
+) -> Result<()> {
+    let initial = initial_state(model, options.init.as_ref())?;
+    let plans: Vec<_> = kept.iter().map(|&index| Plan::new(&properties[index], model, &initial, options)).collect();
+    let questions: Vec<_> = questions_in(&plans).map(|(_, question)| question).collect();
+    let mut control = Control::default();
+    control.cancel.clone_from(&assignment.halt);
+    let experiment = experiment((model, &initial), &questions, options, &control)?;
+    let fingerprint = remote::fingerprint((model, &initial), &questions, options, &experiment);
+    assignment.run(&experiment, fingerprint, options.thread_count())
 }
 
 /// The experiment that a check of these questions would sample.
@@ -92,6 +110,7 @@ impl<'a> Job<'a> {
             deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
             progress: &|_| {},
             recorder: None,
+            remote: None,
         };
         let all = |plans: &[_]| {
             let questions: Vec<_> = questions_in(plans).map(|(_, question)| question).collect();
@@ -144,7 +163,13 @@ impl<'a> Job<'a> {
                 samples::hand_over(handler, (plan, constants), place, path, samples);
             }
         });
-        let run = Run { progress: &progress, recorder: recorder.as_ref().map(|recorder| recorder as _), ..run };
+        let kept: Vec<_> = (0..plans.len()).filter(|&index| plans[index].is_ok()).collect();
+        let remote = remote::job(self.options, self.control, &kept, || {
+            let questions: Vec<_> = questions_in(plans).map(|(_, question)| question).collect();
+            remote::fingerprint((self.model, self.initial), &questions, self.options, &experiment)
+        });
+        let recorder = recorder.as_ref().map(|recorder| recorder as _);
+        let run = Run { progress: &progress, recorder, remote: remote.as_ref(), ..run };
         let mut warnings = Vec::new();
         for warning in run.sample(&experiment, &mut tracks)? {
             if !warnings.contains(&warning) {

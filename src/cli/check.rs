@@ -1,13 +1,15 @@
 //! `wald check`.
 
-use wald::{Control, Ending, Engine, ErrorKind, Report};
+use std::sync::Arc;
+
+use wald::{Cluster, Control, Ending, Engine, ErrorKind, Report};
 
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};
 use super::samples::SampleFile;
 use super::{Exit, Fatal, is_stdin, print, shell, watch};
 
-pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
+pub fn run(args: &CheckArgs, cluster: Option<Arc<Cluster>>) -> Result<Exit, Fatal> {
     let mut options = args.options();
     options.validate()?;
     for (flag, given) in [("--distribution", args.distribution), ("--samples-csv", args.samples_csv.is_some())] {
@@ -26,6 +28,7 @@ pub fn run(args: &CheckArgs) -> Result<Exit, Fatal> {
     let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas)?;
     options.distribution |= (plot.is_some() || page.is_some()) && !study.is_sweep();
     let mut control = Control::default();
+    control.cluster = cluster;
     let samples = samples.map(|file| SampleFile::attach(file, &mut control)).transpose()?;
     let (report, out_of_memory) = watch::check(&study, &options, control)?;
 

@@ -4,6 +4,7 @@ mod args;
 mod check;
 mod export;
 mod output;
+mod ranks;
 mod samples;
 mod shell;
 mod simulate;
@@ -12,10 +13,11 @@ mod watch;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use args::{Command, InfoArgs, ModelArgs};
 use output::{Destination, tell};
-use wald::{ErrorKind, Input, Study};
+use wald::{Cluster, ErrorKind, Input, Study};
 
 /// The exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +50,11 @@ impl Fatal {
         Self { exit: Exit::BadInput, message: format!("{message}\n  help: {help}") }
     }
 
+    fn tell(self) -> Exit {
+        tell("error", self.message);
+        self.exit
+    }
+
     fn unwritable(place: impl Display, error: &std::io::Error) -> Self {
         Self::new(
             format!("cannot write {place}: {error}"),
@@ -63,16 +70,17 @@ impl From<wald::Error> for Fatal {
 }
 
 pub fn run() -> Exit {
+    ranks::run(program)
+}
+
+fn program(cluster: Option<Arc<Cluster>>) -> Exit {
     let outcome = args::parse().and_then(|command| match command {
-        Command::Check(args) => check::run(&args),
+        Command::Check(args) => check::run(&args, cluster),
         Command::Simulate(args) => simulate::run(&args),
         Command::Info(args) => info(&args),
         Command::Export(args) => export::run(&args),
     });
-    outcome.unwrap_or_else(|fatal| {
-        tell("error", fatal.message);
-        fatal.exit
-    })
+    outcome.unwrap_or_else(Fatal::tell)
 }
 
 fn info(args: &InfoArgs) -> Result<Exit, Fatal> {

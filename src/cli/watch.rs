@@ -20,6 +20,13 @@ pub fn check(study: &Study, options: &Options, mut control: Control) -> Result<(
         return Err(Fatal::new("--max-memory needs /proc/self/status, which this system lacks", "leave it out"));
     }
     catch_ctrl_c(Arc::clone(&control.cancel));
+    // `mpirun` passes Ctrl-C on as SIGTERM.
+    #[cfg(feature = "mpi")]
+    if control.cluster.is_some()
+        && let Err(error) = signal_hook::flag::register(signal_hook::consts::SIGTERM, Arc::clone(&control.cancel))
+    {
+        tell("warning", format!("Ctrl-C will end the run without results: {error}"));
+    }
     let bar = std::io::stderr().is_terminal().then(progress_bar);
     let out_of_memory = Arc::new(AtomicBool::new(false));
     control.progress = Some(Box::new({

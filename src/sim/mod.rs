@@ -1,6 +1,7 @@
 //! Paths: stepping, monitors and parallel runs.
 
 mod batch;
+mod cluster;
 mod condition;
 mod ledger;
 mod monitor;
@@ -13,8 +14,9 @@ pub mod trace;
 mod track;
 
 pub use batch::Sample;
+pub use cluster::{Assignment, Cluster, Transport, serve};
 pub use condition::Oracle;
-pub use parallel::Run;
+pub use parallel::{RemoteJob, Run};
 pub use path::{End, Experiment, Outcome, PathOptions};
 pub use series::Series;
 pub use tail::{LongRun, TOLERANCE};

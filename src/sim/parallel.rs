@@ -3,6 +3,8 @@
 //! Each thread claims a range of paths, runs it, and queues the batch. Whoever finds the next batch in order waiting
 //! takes the ledger and feeds it, so no thread is set aside for that and none needs waking.
 
+mod dispatch;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -11,12 +13,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use dispatch::Dispatcher;
+pub use dispatch::RemoteJob;
+
 use super::batch::{Batch, Paths};
 use super::ledger::{Ledger, Recorder};
 use super::track::Track;
 use crate::error::{Error, ErrorKind, Result};
 
-const STACK_BYTES: usize = 256 << 20;
+pub(super) const STACK_BYTES: usize = 256 << 20;
 /// Long enough to hide the lock, and short enough that little is run in vain.
 const BATCH_TIME: Duration = Duration::from_micros(500);
 const BATCH_SAMPLES: u64 = 8192;
@@ -30,6 +35,8 @@ pub struct Run<'a> {
     pub deadline: Option<Instant>,
     pub progress: &'a (dyn Fn(&[Track]) + Sync),
     pub recorder: Option<Recorder<'a>>,
+    /// Lets other ranks run some of the paths.
+    pub remote: Option<&'a RemoteJob<'a>>,
 }
 
 impl Run<'_> {
@@ -38,20 +45,31 @@ impl Run<'_> {
     pub fn sample(&self, paths: &impl Paths, tracks: &mut [Track]) -> Result<Vec<String>> {
         let pool = || rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK_BYTES).build();
         let pool = (self.threads > 1).then(pool).transpose().map_err(no_threads)?;
+        let mut dispatcher = self.remote.map(Dispatcher::new).transpose()?;
+        let threads = self.threads + dispatcher.as_ref().map_or(0, Dispatcher::weight);
         self.watched(|halt| {
             let mut ledger = Ledger::new(tracks, paths, halt, self.progress, self.recorder);
             // A round lasts until a quantity drops out. What was run beyond that path is thrown away, so that errors
             // and warnings never come from work for a quantity that had no more need of it.
             while ledger.active().contains(&true) && !self.is_over() {
                 halt.store(false, Relaxed);
-                let round = Round::new(&mut ledger, halt, self.threads);
-                match &pool {
-                    Some(pool) => drop(pool.broadcast(|_| round.work(paths))),
-                    None => round.work(paths),
-                }
+                let round = Round::new(&mut ledger, halt, threads);
+                thread::scope(|scope| {
+                    let remote = dispatcher.as_mut().map(|dispatcher| {
+                        let thread = thread::Builder::new().stack_size(STACK_BYTES);
+                        thread.spawn_scoped(scope, || dispatcher.work(&round, paths)).map_err(no_threads)
+                    });
+                    let remote = remote.transpose()?;
+                    match &pool {
+                        Some(pool) => drop(pool.broadcast(|_| round.work(paths))),
+                        None => round.work(paths),
+                    }
+                    remote
+                        .map_or(Ok(()), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                })?;
             }
-            std::mem::take(&mut ledger.warnings)
-        })
+            Ok(std::mem::take(&mut ledger.warnings))
+        })?
     }
 
     /// Gives the work a flag that is set once the run is cancelled or past its deadline.
@@ -75,7 +93,7 @@ impl Run<'_> {
     }
 }
 
-fn no_threads(cause: impl std::fmt::Display) -> Error {
+pub(super) fn no_threads(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Limit, format!("cannot start a thread: {cause}")).help("ask for fewer with --threads")
 }
 
@@ -116,8 +134,7 @@ impl<'r, 'a, P: Paths> Round<'r, 'a, P> {
         while let Some(range) = self.claim(size) {
             let started = Instant::now();
             let batch = Batch::run(&mut sampler, range, &self.active);
-            let fitting = size as f64 * BATCH_TIME.div_duration_f64(started.elapsed());
-            size = (fitting as u64).clamp(1, self.largest.min(2 * size));
+            size = self.next_size(size, started.elapsed(), BATCH_TIME);
             let failed = batch.error.is_some();
             if !self.deliver(batch) {
                 return;
@@ -129,19 +146,30 @@ impl<'r, 'a, P: Paths> Round<'r, 'a, P> {
         }
     }
 
+    /// How many paths should take the wanted time, after so many took that long.
+    fn next_size(&self, size: u64, took: Duration, wanted: Duration) -> u64 {
+        let fitting = size as f64 * wanted.div_duration_f64(took);
+        (fitting as u64).clamp(1, self.largest.min(2 * size))
+    }
+
     /// At most so many paths, unless the round is over.
     fn claim(&self, size: u64) -> Option<Range<u64>> {
         while !self.halt.load(Relaxed) {
-            let mut queue = self.lock();
-            let first = queue.claimed;
-            if first - queue.consumed < self.lead && first < self.horizon {
-                queue.claimed = self.horizon.min(first + size);
-                return Some(first..queue.claimed);
+            if let Some(range) = self.try_claim(size) {
+                return Some(range);
             }
-            drop(queue);
             thread::sleep(BATCH_TIME);
         }
         None
+    }
+
+    fn try_claim(&self, size: u64) -> Option<Range<u64>> {
+        let mut queue = self.lock();
+        let first = queue.claimed;
+        (first - queue.consumed < self.lead && first < self.horizon).then(|| {
+            queue.claimed = self.horizon.min(first + size);
+            first..queue.claimed
+        })
     }
 
     /// Returns whether the round goes on.

@@ -9,6 +9,7 @@ mod measures;
 mod networks;
 mod outputs;
 mod pictures;
+mod ranks;
 mod simulate;
 mod sweeps;
 #[cfg(unix)]

@@ -47,7 +47,8 @@ impl Sampler for ScriptedSampler<'_> {
 
 fn run(threads: usize, samples: [u64; 2], deadline: Option<Instant>) -> ([Track; 2], Vec<String>) {
     let mut tracks = samples.map(|n| Track::new(Rule::probability(Precision::Samples(n), 0.01)));
-    let run = Run { threads, cancel: &AtomicBool::new(false), deadline, progress: &|_| {}, recorder: None };
+    let run =
+        Run { threads, cancel: &AtomicBool::new(false), deadline, progress: &|_| {}, recorder: None, remote: None };
     let warnings = run.sample(&Scripted, &mut tracks).unwrap();
     (tracks, warnings)
 }
@@ -69,7 +70,14 @@ fn a_test_that_stops_early_sees_no_later_error_or_warning() {
     for threads in [1, 2, 7] {
         let mut tracks =
             [Rule::probability(Precision::Samples(9000), 0.01), Rule::test(hypotheses, None, 0.01)].map(Track::new);
-        let run = Run { threads, cancel: &AtomicBool::new(false), deadline: None, progress: &|_| {}, recorder: None };
+        let run = Run {
+            threads,
+            cancel: &AtomicBool::new(false),
+            deadline: None,
+            progress: &|_| {},
+            recorder: None,
+            remote: None,
+        };
         assert_eq!(run.sample(&Scripted, &mut tracks).unwrap(), [""; 0]);
         assert!(tracks.iter().all(|track| track.error.is_none()));
         assert_eq!(tracks[1].rule.conclude().above, Some(false));
