@@ -4,6 +4,7 @@ use rand_distr::{Distribution, Exp1};
 use smallvec::SmallVec;
 
 use super::reference::Interpreter;
+use super::stepper::read_snapshot;
 use super::{Fired, Limit, Setup, Stepper, Stop, Stream};
 use crate::error::Result;
 use crate::model::{Branch, CommandId, ModelType, PortId, SyncId};
@@ -114,6 +115,13 @@ impl Stepper for PlainStepper<'_> {
         (self.stream, self.steps, self.entered, self.time) = (stream, 0, 0.0, 0.0);
         self.earned.fill((0.0, 0.0));
         self.observe().map(drop)
+    }
+
+    fn resume(&mut self, snapshot: &[i64], stream: Stream) -> Result<()> {
+        let (state, steps, time) = read_snapshot(snapshot);
+        self.start_from(state, stream)?;
+        (self.steps, self.entered, self.time) = (steps, time, time);
+        Ok(())
     }
 
     fn advance(&mut self, limit: Limit) -> Result<Stop> {

@@ -88,6 +88,12 @@ pub enum Stop {
     Stuck { deadlock: bool },
 }
 
+/// The state, steps and time in what [`Stepper::snapshot`] writes by default.
+pub(super) fn read_snapshot(snapshot: &[i64]) -> (&[i64], u64, f64) {
+    let (state, &[steps, time]) = snapshot.split_last_chunk().expect("a snapshot ends with steps and time");
+    (state, steps as u64, f64::from_bits(time as u64))
+}
+
 /// One path at a time through a model. A path is a function of its start and its stream alone:
 /// it does not depend on what is watched, nor on where [`Self::advance`] is made to stop.
 pub trait Stepper: Send {
@@ -96,6 +102,16 @@ pub trait Stepper: Send {
 
     /// Begins a path, at step and time zero, in a state that [`Self::state`] gave.
     fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()>;
+
+    /// Copies out all that the future of the path depends on. In a `pta`, call it only right after a transition or a
+    /// start: at a horizon, the race is known not to have ended, and a fresh one would not know that.
+    fn snapshot(&self, into: &mut Vec<i64>) {
+        self.state(into);
+        into.extend([self.steps() as i64, self.time().to_bits() as i64]);
+    }
+
+    /// Carries on from a snapshot with another stream. Steps and time go on; rewards start again from zero.
+    fn resume(&mut self, snapshot: &[i64], stream: Stream) -> Result<()>;
 
     /// Fires transitions until there is a reason to stop. `Changed` goes before `Steps`.
     fn advance(&mut self, limit: Limit) -> Result<Stop>;

@@ -40,6 +40,12 @@ impl Stepper for Onlooker<'_> {
         self.enter().map(drop)
     }
 
+    fn resume(&mut self, snapshot: &[i64], stream: Stream) -> Result<()> {
+        self.path.resume(snapshot, stream)?;
+        self.earned.fill((0.0, 0.0));
+        self.enter().map(drop)
+    }
+
     fn advance(&mut self, limit: Limit) -> Result<Stop> {
         while self.steps() < limit.steps {
             match self.path.advance(Limit { steps: self.steps() + 1, ..limit })? {

@@ -6,6 +6,7 @@ use super::frame::{
 };
 use crate::error::{Error, Result};
 use crate::kernel::reference::Interpreter;
+use crate::kernel::stepper::read_snapshot;
 use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
 use crate::model::ModelType;
 
@@ -109,6 +110,15 @@ impl Stepper for CompactStepper<'_> {
         self.frame[self.code.layout.state()].copy_from_slice(state);
         self.derive()?;
         self.begin(&stream);
+        Ok(())
+    }
+
+    fn resume(&mut self, snapshot: &[i64], stream: Stream) -> Result<()> {
+        let (state, steps, time) = read_snapshot(snapshot);
+        self.start_from(state, stream)?;
+        self.frame[STEPS] = steps as i64;
+        self.frame[ENTERED] = cell(time);
+        self.frame[RATED] = cell(time);
         Ok(())
     }
 

@@ -9,6 +9,7 @@ use super::plan::{Plan, Task};
 use super::tracker::Tracker;
 use super::weights::{Seats, Weights, seats};
 use crate::error::Result;
+use crate::kernel::stepper::read_snapshot;
 use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
 use crate::model::{Branch, CommandId, ModelType};
 
@@ -60,8 +61,8 @@ impl<'a> Chain<'a> {
         chain
     }
 
-    fn begin(&mut self, state: &[i64], stream: Stream, first_stale: usize) -> Result<()> {
-        (self.stream, self.steps, self.entered, self.time) = (stream, 0, 0.0, 0.0);
+    fn begin(&mut self, state: &[i64], (steps, time): (u64, f64), stream: Stream, first_stale: usize) -> Result<()> {
+        (self.stream, self.steps, self.entered, self.time) = (stream, steps, time, time);
         self.stale_ports.clear();
         self.tracker.start_from(state, first_stale);
         self.observe().map(drop)
@@ -122,11 +123,16 @@ impl Stepper for Chain<'_> {
     fn restart(&mut self, stream: Stream) -> Result<()> {
         let Some(initial) = &self.initial else { return self.start_from(self.plan.setup.initial, stream) };
         self.weights.copy_from(initial);
-        self.begin(self.plan.setup.initial, stream, self.ports)
+        self.begin(self.plan.setup.initial, (0, 0.0), stream, self.ports)
     }
 
     fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()> {
-        self.begin(state, stream, 0)
+        self.begin(state, (0, 0.0), stream, 0)
+    }
+
+    fn resume(&mut self, snapshot: &[i64], stream: Stream) -> Result<()> {
+        let (state, steps, time) = read_snapshot(snapshot);
+        self.begin(state, (steps, time), stream, 0)
     }
 
     fn advance(&mut self, limit: Limit) -> Result<Stop> {

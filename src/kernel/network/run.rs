@@ -8,6 +8,7 @@ use super::plan::Plan;
 use super::tracker::Tracker;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::race::{MAX_TICKS, Timed, Warning, count_from};
+use crate::kernel::stepper::read_snapshot;
 use crate::kernel::window::{Interval, NEVER};
 use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
 use crate::model::{CommandId, ModuleId};
@@ -62,6 +63,23 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// The state is counted from `now`.
+    fn begin(&mut self, state: &[i64], steps: u64, now: i64, stream: Stream) -> Result<()> {
+        self.tracker.start_from(state, 0);
+        (self.stream, self.horizon, self.steps) = (stream, 0.0, steps);
+        self.tracker.now = now;
+        if now != 0 {
+            count_from(self.plan.setup.model, -now, &mut self.tracker.state);
+        }
+        self.board.clear(self.plan);
+        self.calendar.clear();
+        self.openings.fill(NEVER);
+        self.restless.clear();
+        self.stale_lanes.clear();
+        self.refresh()?;
+        self.renew_picks()
+    }
+
     pub fn timed(&self) -> Timed<'_> {
         self.tracker.timed()
     }
@@ -109,15 +127,12 @@ impl Stepper for Run<'_> {
     }
 
     fn start_from(&mut self, state: &[i64], stream: Stream) -> Result<()> {
-        self.tracker.start_from(state, 0);
-        (self.stream, self.horizon, self.steps) = (stream, 0.0, 0);
-        self.board.clear(self.plan);
-        self.calendar.clear();
-        self.openings.fill(NEVER);
-        self.restless.clear();
-        self.stale_lanes.clear();
-        self.refresh()?;
-        self.renew_picks()
+        self.begin(state, 0, 0, stream)
+    }
+
+    fn resume(&mut self, snapshot: &[i64], stream: Stream) -> Result<()> {
+        let (state, steps, time) = read_snapshot(snapshot);
+        self.begin(state, steps, time as i64, stream)
     }
 
     fn advance(&mut self, limit: Limit) -> Result<Stop> {
