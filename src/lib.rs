@@ -46,7 +46,7 @@ pub use check::{
     TestParameters, TraceOptions, Walk,
 };
 pub use error::{Error, ErrorKind};
-pub use kernel::{Adversary, TimeGrid};
+pub use kernel::{Adversary, Strategy as SavedAdversary, TimeGrid};
 pub use logic::Optimum;
 pub use model::Value;
 pub use report::{Failure, Report, SampleTable, Summary};

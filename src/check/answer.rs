@@ -1,8 +1,10 @@
 //! What a check found.
 
+use std::sync::Arc;
+
 use super::Engine;
 use crate::error::Result;
-use crate::kernel::{Adversary, TimeGrid};
+use crate::kernel::{Adversary, Strategy, TimeGrid};
 use crate::logic::{Optimum, Property};
 use crate::model::Value;
 pub use crate::stats::{Distribution, Guarantee, Quantile, Walk};
@@ -28,6 +30,8 @@ pub struct Answer {
     pub method: &'static str,
     /// Only for a model with choices.
     pub adversary: Option<Adversary>,
+    /// The adversary that the answer is about, if it is not a built-in one.
+    pub strategy: Option<Arc<Strategy>>,
     /// Where the value is the least or the greatest over all adversaries.
     pub optimum: Option<Optimum>,
     /// Only for a `pta`.
@@ -92,6 +96,7 @@ impl Answer {
             engine,
             method,
             adversary: None,
+            strategy: None,
             optimum: None,
             time: None,
             yes_or_no: property.formula.expr.ty() == crate::model::Type::Bool,

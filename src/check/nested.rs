@@ -26,7 +26,7 @@ pub struct Nest<'a, 'h> {
     pub model: &'a Model,
     pub initial: &'a [i64],
     pub options: &'a Options,
-    pub paths: PathOptions,
+    pub paths: PathOptions<'a>,
     pub halt: &'h AtomicBool,
     /// The chance that one operator is wrong in any state.
     pub error: f64,
@@ -47,6 +47,11 @@ impl<'a> Nest<'a, '_> {
                 return refuse(
                     "simulation does not support nested operators in a pta, where they change as time passes",
                 );
+            }
+            _ if self.paths.strategy.is_some_and(|strategy| !strategy.memory.is_empty()) => {
+                let what =
+                    "a nested operator has no single value in a state under an adversary that remembers the past";
+                return Err(Error::unsupported(what).at(span).help("use --adversary uniform"));
             }
             _ => {}
         }

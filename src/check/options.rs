@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::samples::SampleHandler;
 use crate::error::{Error, Result};
-use crate::kernel::{Adversary, TimeGrid};
+use crate::kernel::{Adversary, Strategy, TimeGrid};
 use crate::model::{Expr, Value};
 use crate::sim::Cluster;
 use crate::source::Span;
@@ -39,6 +39,8 @@ pub struct Options {
     pub engine: Engine,
     /// `None` lets the formula say which adversaries it is about.
     pub adversary: Option<Adversary>,
+    /// A saved adversary. Every formula is then evaluated under it.
+    pub strategy: Option<Arc<Strategy>>,
     /// `None` lets the engine choose.
     pub time: Option<TimeGrid>,
     /// Picks one of several initial states.
@@ -82,6 +84,7 @@ impl Default for Options {
         Self {
             engine: Engine::default(),
             adversary: None,
+            strategy: None,
             time: None,
             init: None,
             points: Vec::new(),

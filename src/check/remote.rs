@@ -22,6 +22,10 @@ pub fn job<'a>(
     kept: &[usize],
     fingerprint: impl FnOnce() -> u64,
 ) -> Option<RemoteJob<'a>> {
+    // A strategy can be far larger than a job should be.
+    if options.strategy.is_some() {
+        return None;
+    }
     let (cluster, origin) = (control.cluster.as_deref()?, options.origin.as_deref()?);
     let adversary = ADVERSARIES.iter().position(|known| *known == options.adversary)?;
     let time = GRIDS.iter().position(|known| *known == options.time)?;

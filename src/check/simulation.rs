@@ -60,10 +60,11 @@ pub fn experiment<'a>(
     Ok(job.experiment(questions, &control.cancel)?.0)
 }
 
-pub fn path_options(options: &Options) -> PathOptions {
+pub fn path_options(options: &Options) -> PathOptions<'_> {
     let Options { adversary, time, interpret, max_steps, seed, .. } = *options;
-    let (adversary, grid) = (adversary.unwrap_or(Adversary::Uniform), time.unwrap_or(TimeGrid::Dense));
-    PathOptions { adversary, grid, interpret, max_steps, seed }
+    let strategy = options.strategy.as_deref();
+    let grid = time.or(strategy.map(|strategy| strategy.grid)).unwrap_or(TimeGrid::Dense);
+    PathOptions { adversary: adversary.unwrap_or(Adversary::Uniform), strategy, grid, interpret, max_steps, seed }
 }
 
 struct Job<'a> {

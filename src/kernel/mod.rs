@@ -1,5 +1,6 @@
 //! A model made ready to run: the reference interpreter, and native code that is held to it.
 
+pub mod ceilings;
 mod compact;
 mod guards;
 mod native;
@@ -9,12 +10,14 @@ mod plain;
 pub mod race;
 pub mod reference;
 mod stepper;
+pub mod strategy;
 mod stream;
 pub mod successors;
 pub mod survey;
 pub mod window;
 
 pub use stepper::{Adversary, Fired, Limit, Stepper, Stop, TimeGrid, Watch};
+pub use strategy::Strategy;
 pub use stream::Stream;
 
 use crate::error::Result;
@@ -30,6 +33,8 @@ pub struct Setup<'a> {
     pub initial: &'a [i64],
     pub watch: &'a Watch,
     pub adversary: Adversary,
+    /// It plays instead of the adversary.
+    pub strategy: Option<&'a Strategy>,
     pub grid: TimeGrid,
     /// Whether to do without native code.
     pub interpret: bool,
@@ -43,12 +48,17 @@ pub struct Kernel<'a> {
 
 enum Engine<'a> {
     Compact(Box<compact::Compact<'a>>),
+    Guided(Box<strategy::Guide<'a>>),
     Plain(Setup<'a>),
     Network(Box<network::Network<'a>>),
 }
 
 impl<'a> Kernel<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self> {
+        if let Some(strategy) = setup.strategy {
+            let guide = Box::new(strategy::Guide::new(setup, strategy)?);
+            return Ok(Self { engine: Engine::Guided(guide), warnings: Vec::new() });
+        }
         let is_timed = setup.model.kind == ModelType::Pta;
         if !is_timed && setup.interpret {
             return Ok(Self { engine: Engine::Plain(setup), warnings: Vec::new() });
@@ -71,6 +81,7 @@ impl<'a> Kernel<'a> {
     pub fn stepper(&self) -> Box<dyn Stepper + '_> {
         match &self.engine {
             Engine::Compact(code) => code.stepper(),
+            Engine::Guided(guide) => guide.stepper(),
             Engine::Plain(setup) => Box::new(plain::PlainStepper::new(*setup)),
             Engine::Network(network) => network.stepper(),
         }

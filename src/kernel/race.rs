@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::TimeGrid;
 use super::reference::{Interpreter, combinations};
 use super::window::{Interval, NEVER, Window};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::model::{
     Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Model, Module, ModuleId, Node, Op,
     RewardItem, SyncId, Type,
@@ -216,6 +216,13 @@ impl Warning {
         };
         format!("{span}: the invariant of module {} {what}", module.name)
     }
+}
+
+#[cold]
+pub fn out_of_time(grid: TimeGrid) -> Error {
+    let longest = MAX_TICKS / grid.ticks_per_unit();
+    Error::new(ErrorKind::Limit, format!("a path lasts beyond time {longest}, the longest that clocks can measure"))
+        .help("use a larger unit of time")
 }
 
 /// Counts the clock slots of a state from `moment`, which is also how time passes in a state counted from now.

@@ -57,6 +57,13 @@ pub enum TimeGrid {
 }
 
 impl TimeGrid {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Dense => "dense",
+            Self::Digital => "digital",
+        }
+    }
+
     /// A power of ten, so that decimal bounds lie on the grid.
     pub(crate) fn ticks_per_unit(self) -> i64 {
         match self {

@@ -16,7 +16,7 @@ pub use summary::{Contents, Summary};
 
 use crate::check::{Answer, Guarantee};
 use crate::error::Error;
-use crate::kernel::{Adversary, TimeGrid};
+use crate::kernel::Adversary;
 use crate::model::Value;
 
 /// What came of checking a [`Study`](crate::Study). Every property is among the answers or among the failures.
@@ -101,13 +101,6 @@ fn adversary_name(adversary: Adversary) -> &'static str {
         Adversary::Uniform => "uniform",
         Adversary::Asap => "asap",
         Adversary::Alap => "alap",
-    }
-}
-
-fn time_name(time: TimeGrid) -> &'static str {
-    match time {
-        TimeGrid::Dense => "dense",
-        TimeGrid::Digital => "digital",
     }
 }
 

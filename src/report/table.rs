@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::{FORMAT_VERSION, adversary_name, guarantee_name, time_name};
+use super::{FORMAT_VERSION, adversary_name, guarantee_name};
 use crate::check::{Answer, Distribution, Ending, Quantile};
 use crate::model::Value;
 
@@ -21,7 +21,7 @@ const FIELDS: &[Field] = &[
     ("engine", |a| json!(a.engine.name())),
     ("method", |a| json!(a.method)),
     ("adversary", |a| json!(a.adversary.map(adversary_name))),
-    ("time", |a| json!(a.time.map(time_name))),
+    ("time", |a| json!(a.time.map(crate::TimeGrid::name))),
     ("verdict", |a| json!(a.verdict)),
     ("value", |a| real(a.value)),
     ("lower", |a| real(a.lower)),

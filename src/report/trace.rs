@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::number::counted;
 use super::table::{cell, constant, real};
-use super::{FORMAT_VERSION, adversary_name, time_name};
+use super::{FORMAT_VERSION, adversary_name};
 use crate::model::Value;
 use crate::sim::trace::{Event, Finish, PathValue, Reason, Start, Step};
 
@@ -14,7 +14,7 @@ impl Event<'_> {
         match self {
             Self::Start(Start { seed, path, adversary, time, .. }) => {
                 let adversary = adversary.map(|a| format!(", under the {} adversary", adversary_name(a)));
-                let time = time.map(|grid| format!(", in {} time", time_name(grid)));
+                let time = time.map(|grid| format!(", in {} time", grid.name()));
                 format!("path {path} of seed {seed}{}{}\n", adversary.unwrap_or_default(), time.unwrap_or_default())
             }
             Self::Step(step) => step_text(step),
@@ -31,7 +31,7 @@ impl Event<'_> {
     pub fn to_json(&self) -> String {
         match self {
             Self::Start(Start { seed, path, adversary, time, .. }) => {
-                let (adversary, time) = (json!(adversary.map(adversary_name)), json!(time.map(time_name)));
+                let (adversary, time) = (json!(adversary.map(adversary_name)), json!(time.map(crate::TimeGrid::name)));
                 format!(
                     r#"{{"version":{FORMAT_VERSION},"seed":{seed},"path":{path},"adversary":{adversary},"time":{time},"steps":["#
                 )

@@ -16,14 +16,16 @@ use super::monitor::{Builder, Monitor, NestedAtom, Timeline};
 use super::reach::{Prover, Reach};
 use super::tail::{LongRun, Tail};
 use crate::error::Result;
-use crate::kernel::{Adversary, Kernel, Setup, Stepper, TimeGrid, Watch};
+use crate::kernel::{Adversary, Kernel, Setup, Stepper, Strategy, TimeGrid, Watch};
 use crate::logic::Quantity;
 use crate::model::Model;
 use crate::source::Span;
 
 #[derive(Clone, Copy, Debug)]
-pub struct PathOptions {
+pub struct PathOptions<'a> {
     pub adversary: Adversary,
+    /// It plays instead of the adversary.
+    pub strategy: Option<&'a Strategy>,
     pub grid: TimeGrid,
     /// Use the reference interpreter instead of native code.
     pub interpret: bool,
@@ -63,17 +65,17 @@ pub enum End {
 self_cell::self_cell! {
     /// A kernel, with the model, initial state and watch that it borrows.
     pub(super) struct Compiled<'a> {
-        owner: (&'a Model, Vec<i64>, Watch),
+        owner: (&'a Model, Vec<i64>, Watch, Option<&'a Strategy>),
         #[covariant]
         dependent: Kernel,
     }
 }
 
 impl<'a> Compiled<'a> {
-    pub(super) fn of(model: &'a Model, initial: &[i64], watch: Watch, options: PathOptions) -> Result<Self> {
-        let PathOptions { adversary, grid, interpret, .. } = options;
-        Self::try_new((model, initial.to_vec(), watch), |(model, initial, watch)| {
-            Kernel::new(Setup { model, initial, watch, adversary, grid, interpret })
+    pub(super) fn of(model: &'a Model, initial: &[i64], watch: Watch, options: PathOptions<'a>) -> Result<Self> {
+        let PathOptions { adversary, strategy, grid, interpret, .. } = options;
+        Self::try_new((model, initial.to_vec(), watch, strategy), |(model, initial, watch, strategy)| {
+            Kernel::new(Setup { model, initial, watch, adversary, strategy: *strategy, grid, interpret })
         })
     }
 
@@ -89,7 +91,7 @@ impl<'a> Compiled<'a> {
 pub struct Experiment<'a> {
     model: &'a Model,
     kernel: Compiled<'a>,
-    options: PathOptions,
+    options: PathOptions<'a>,
     timeline: Timeline,
     monitors: Vec<Monitor>,
     ranges: Vec<Option<(f64, f64)>>,
@@ -106,7 +108,7 @@ impl<'a> Experiment<'a> {
         model: &'a Model,
         initial: &[i64],
         quantities: &[(&'a Quantity, &Span)],
-        options: PathOptions,
+        options: PathOptions<'a>,
         oracles: &mut Oracles<'_, 'a>,
         halt: &AtomicBool,
     ) -> Result<Self> {

@@ -6,8 +6,8 @@ use super::code::Code;
 use super::lists::Worklist;
 use super::plan::Plan;
 use super::tracker::Tracker;
-use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::race::{MAX_TICKS, Timed, Warning, count_from};
+use crate::error::Result;
+use crate::kernel::race::{MAX_TICKS, Timed, Warning, count_from, out_of_time};
 use crate::kernel::stepper::read_snapshot;
 use crate::kernel::window::{Interval, NEVER};
 use crate::kernel::{Fired, Limit, Stepper, Stop, Stream};
@@ -112,13 +112,6 @@ impl<'a> Run<'a> {
         self.horizon = self.horizon.max(horizon);
         Stop::Horizon
     }
-
-    #[cold]
-    fn out_of_time(&self) -> Error {
-        let longest = MAX_TICKS / self.plan.setup.grid.ticks_per_unit();
-        Error::new(ErrorKind::Limit, format!("a path lasts beyond time {longest}, the longest that clocks can measure"))
-            .help("use a larger unit of time")
-    }
 }
 
 impl Stepper for Run<'_> {
@@ -151,7 +144,11 @@ impl Stepper for Run<'_> {
                 }
             }
             if event.moment() > last {
-                return if last < MAX_TICKS { Ok(self.reach(limit.horizon)) } else { Err(self.out_of_time()) };
+                return if last < MAX_TICKS {
+                    Ok(self.reach(limit.horizon))
+                } else {
+                    Err(out_of_time(self.plan.setup.grid))
+                };
             }
             self.tracker.now = event.moment();
             let lane = self.calendar.draw(&mut self.stream);

@@ -37,7 +37,8 @@ impl Atlas {
     pub fn chart(tail: &Tail, start: &[i64], memory: usize, halt: &AtomicBool) -> Result<Option<Self>> {
         let Tail { model, gains, timeline, .. } = tail;
         let reads_clocks = |gain: &Gain| matches!(gain, Gain::Share(of, _) if !of.is_plain());
-        if *timeline == Timeline::Ticks(TimeGrid::Dense)
+        if tail.options.strategy.is_some()
+            || *timeline == Timeline::Ticks(TimeGrid::Dense)
             || (model.kind == ModelType::Pta && gains.iter().any(reads_clocks))
         {
             return Ok(None);

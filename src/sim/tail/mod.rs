@@ -15,7 +15,7 @@ pub use follower::Follower;
 use super::condition::Condition;
 use super::monitor::Timeline;
 use super::path::{Compiled, PathOptions};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::Watch;
 use crate::logic::Frequency;
 use crate::model::{Comparison, Model, RewardId};
@@ -55,7 +55,7 @@ pub struct Tail<'a> {
     gains: Vec<Gain<'a>>,
     /// Watches the plain conditions and the rewards, each in the order of the gains.
     kernel: Compiled<'a>,
-    options: PathOptions,
+    options: PathOptions<'a>,
     timeline: Timeline,
     atlas: Atlas,
     pub method: LongRun,
@@ -66,9 +66,13 @@ impl<'a> Tail<'a> {
         (model, initial): (&'a Model, &[i64]),
         gains: Vec<Gain<'a>>,
         span: &Span,
-        options: PathOptions,
+        options: PathOptions<'a>,
         halt: &AtomicBool,
     ) -> Result<Self> {
+        if options.strategy.is_some_and(|strategy| !strategy.memory.is_empty()) {
+            let what = "the long run cannot be sampled under an adversary that remembers the time or a count";
+            return Err(Error::unsupported(what).at(span).help("use one that was made for a formula without a bound"));
+        }
         let mut watch = Watch::default();
         for gain in &gains {
             match gain {

@@ -53,7 +53,7 @@ pub struct Extent {
 pub struct Trace<'a> {
     pub model: &'a Model,
     pub initial: &'a [i64],
-    pub options: PathOptions,
+    pub options: PathOptions<'a>,
     pub path: u64,
     pub extent: Extent,
     /// If there are none, the time series has every variable but the clocks.

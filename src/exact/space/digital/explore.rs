@@ -2,7 +2,6 @@
 
 use std::ops::ControlFlow;
 
-use super::ceilings::Ceilings;
 use super::factor::fires_between_ticks;
 use super::hazard::{Hazards, Round};
 use super::moves::{Moves, Racer};
@@ -10,6 +9,7 @@ use crate::error::Result;
 use crate::exact::Resources;
 use crate::exact::space::builder::Builder;
 use crate::exact::space::{Request, Space};
+use crate::kernel::ceilings::Ceilings;
 use crate::kernel::packing::Packing;
 use crate::kernel::race::{Timed, Warning, count_from};
 use crate::kernel::reference::Interpreter;

@@ -1,6 +1,5 @@
 //! A `pta` in digital time: the digital-clocks MDP, or the chain that a built-in adversary makes of it.
 
-mod ceilings;
 mod explore;
 mod factor;
 mod hazard;

@@ -13,8 +13,14 @@ use crate::model::Initial;
 use crate::source::Source;
 use crate::syntax::{Instance, ModelFile, PropertyFile};
 
-const OPTIONS: PathOptions =
-    PathOptions { adversary: Adversary::Uniform, grid: TimeGrid::Dense, interpret: false, max_steps: 100_000, seed: 7 };
+const OPTIONS: PathOptions = PathOptions {
+    adversary: Adversary::Uniform,
+    strategy: None,
+    grid: TimeGrid::Dense,
+    interpret: false,
+    max_steps: 100_000,
+    seed: 7,
+};
 
 fn with_experiment<T>(
     model: &str,

@@ -4,8 +4,8 @@ mod clocks;
 mod idle;
 
 use self::clocks::Instant;
-use super::ceilings::Ceilings;
 use crate::error::{Error, Result};
+use crate::kernel::ceilings::Ceilings;
 use crate::kernel::race::{MAX_TICKS, require_closed};
 use crate::model::{
     ActionId, Assignment, Branch, Command, CommandId, Comparison, Domain, Expr, Initial, Model, ModelType, ModuleId,

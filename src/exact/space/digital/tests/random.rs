@@ -111,7 +111,15 @@ fn chains_agree_with_the_simulator() {
             let expected = expectations(&space, &read(&space, score), TIME);
 
             let grid = TimeGrid::Digital;
-            let kernel = Kernel::new(Setup { model: &model, initial, watch: &watch, adversary, grid, interpret: true });
+            let kernel = Kernel::new(Setup {
+                model: &model,
+                initial,
+                watch: &watch,
+                adversary,
+                strategy: None,
+                grid,
+                interpret: true,
+            });
             let (kernel, mut state, mut moments) = (kernel.unwrap(), Vec::new(), [(0.0, 0.0); 2]);
             let mut stepper = kernel.stepper();
             for path in 0..if adversary == ADVERSARIES[0] { PATHS } else { PATHS / 4 } {

@@ -1,6 +1,7 @@
 //! The value beyond which a clock makes no difference, for each location of the module that owns it.
 
-use crate::kernel::race::MAX_TICKS;
+use super::TimeGrid;
+use super::race::MAX_TICKS;
 use crate::model::{Command, Comparison, Domain, Expr, Model, Node, Op, Ranges, Type, VarId};
 
 /// The locations of one clock, times the commands that are looked at in each.
@@ -35,6 +36,21 @@ impl Ceilings {
         }
         let clocks = model.var_ids().filter(|&variable| model[variable].domain == Domain::Clock);
         Self(clocks.map(|clock| Ceiling::new(model, clock, &readers[clock.index()], &private, tick)).collect())
+    }
+
+    /// The ceilings of some of the clocks, in ticks of a grid. The tick that they were made with must be 1.
+    pub fn on_grid(mut self, grid: TimeGrid, keep: impl Fn(VarId) -> bool) -> Self {
+        self.0.retain(|ceiling| keep(ceiling.clock));
+        for value in self.0.iter_mut().flat_map(|ceiling| &mut ceiling.values) {
+            *value = value.saturating_mul(grid.ticks_per_unit()).min(UNLIMITED);
+        }
+        self
+    }
+
+    /// The ceiling of a clock in a state.
+    pub fn of(&self, clock: VarId, state: &[i64]) -> i64 {
+        let found = self.0.binary_search_by_key(&clock, |ceiling| ceiling.clock).map(|at| &self.0[at]);
+        found.map_or(UNLIMITED, |ceiling| ceiling.values[ceiling.locations.of(state)])
     }
 
     /// Lowers each clock of a state counted from now to its ceiling. The future of the state stays the same.

@@ -1,0 +1,156 @@
+//! Adversaries that are searched for or saved: what they see, what they may choose, and the paths they make.
+//!
+//! A *position* is all that a strategy can see: the slots of the state with clocks counted from now, then the steps or
+//! ticks that have elapsed, then one count for each of [`Memory::counted`].
+
+mod boundaries;
+mod contest;
+mod game;
+mod graph;
+mod guided;
+mod odds;
+
+use std::collections::HashMap;
+
+use smallvec::SmallVec;
+
+pub use contest::Contest;
+pub use game::Game;
+pub(super) use guided::Guide;
+
+use super::{Adversary, Stream, TimeGrid};
+use crate::error::Result;
+use crate::model::{CommandId, Expr, SyncId};
+
+pub type Commands = SmallVec<[CommandId; 4]>;
+
+/// What a strategy remembers of the past.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Memory {
+    /// Elapsed steps or ticks are remembered up to this. Later, they read one more than this and the counts read 0.
+    /// Without it they always read 0.
+    pub horizon: Option<i64>,
+    /// Conditions without clocks. A count is the steps or ticks spent in one before the current state was entered.
+    pub counted: Vec<Expr>,
+}
+
+impl Memory {
+    pub fn is_empty(&self) -> bool {
+        self.horizon.is_none() && self.counted.is_empty()
+    }
+}
+
+/// A transition, and when it fires.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Move {
+    pub sync: SyncId,
+    /// One for each port of the synchronisation.
+    pub commands: Commands,
+    /// In ticks, and 0 in an `mdp`.
+    pub delay: i64,
+}
+
+/// What is done in one position.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Choice {
+    Move(Move),
+    /// Stay for ever: no invariant stops time, or only idle transitions are enabled when one does, or an `mdp` has no
+    /// transition.
+    Rest,
+}
+
+/// A choice in words that can suit many positions.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Decision {
+    Fire { sync: SyncId, commands: Commands, timing: Timing },
+    Rest,
+}
+
+/// A moment in a transition's window, cut by the deadline. In an `mdp` the only moment is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Timing {
+    Earliest,
+    /// Not legal in a window without end.
+    Latest,
+    /// So many ticks after the state was entered.
+    After(i64),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Table {
+    /// Places in the position.
+    pub observed: Vec<usize>,
+    /// By the values at those places.
+    pub rules: HashMap<Box<[i64]>, Decision>,
+}
+
+/// What decides where no table does.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fallback {
+    Builtin(Adversary),
+    /// One of [`Game::choices`], fixed by the seed and the values at these places.
+    Hashed {
+        seed: u64,
+        observed: Vec<usize>,
+    },
+}
+
+/// An adversary for one model, as found by a search or by the exact engine, or as read from a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Strategy {
+    /// What its ticks are. It plays on no other grid. An `mdp` ignores it.
+    pub(crate) grid: TimeGrid,
+    pub(crate) memory: Memory,
+    /// The first whose rule is legal in a position decides.
+    pub(crate) tables: Vec<Table>,
+    pub(crate) fallback: Fallback,
+}
+
+/// How a strategy plays in one position.
+enum Play {
+    /// Each of these is equally likely. There is at least one.
+    Evenly(Vec<Choice>),
+    /// As the uniform adversary does in a `pta`, where some transition can fire.
+    Race,
+}
+
+impl Strategy {
+    /// The choices that it makes in a position, each with its probability.
+    pub(crate) fn distribution(&self, game: &Game, position: &[i64]) -> Result<Vec<(f64, Choice)>> {
+        let contest = game.contest(position)?;
+        game.require_choice(position, &contest)?;
+        match self.play(game, position, &contest) {
+            Play::Evenly(choices) => {
+                let share = 1.0 / choices.len() as f64;
+                Ok(choices.into_iter().map(|choice| (share, choice)).collect())
+            }
+            Play::Race => odds::of_uniform_race(&contest, game.grid),
+        }
+    }
+
+    /// The contest must not be a timelock.
+    fn play(&self, game: &Game, position: &[i64], contest: &Contest) -> Play {
+        let ruled = self.tables.iter().find_map(|table| {
+            let key: SmallVec<[i64; 32]> = table.observed.iter().map(|&place| position[place]).collect();
+            contest.admit(table.rules.get(&key[..])?)
+        });
+        if let Some(choice) = ruled {
+            return Play::Evenly(vec![choice]);
+        }
+        match &self.fallback {
+            Fallback::Builtin(adversary) => contest.builtin(*adversary, game.is_timed()),
+            Fallback::Hashed { seed, observed } => {
+                let mut choices = game.choices_in(position, contest);
+                let chosen = hashed(*seed, observed, position, choices.len());
+                Play::Evenly(vec![choices.swap_remove(chosen)])
+            }
+        }
+    }
+}
+
+/// Which of so many choices [`Fallback::Hashed`] makes. Saved files depend on this function.
+pub fn hashed(seed: u64, observed: &[usize], position: &[i64], choices: usize) -> usize {
+    let hash =
+        observed.iter().fold(Stream::derive_seed(seed, 0), |hash, &at| Stream::derive_seed(hash, position[at] as u64));
+    ((u128::from(hash) * choices as u128) >> 64) as usize
+}
