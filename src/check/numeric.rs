@@ -1,7 +1,7 @@
 //! Answers properties with the exact engine, one after the other.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::start::initial_states;
@@ -28,7 +28,8 @@ pub fn solve(model: &Model, properties: &[Property], options: &Options, control:
     let initial = initial_states(model, options.init.as_ref(), limits.memory / bytes_each + 1)?;
     limits.afford(initial.len() * bytes_each, initial.len())?;
 
-    let mut evaluator = Evaluator::new(model, &initial, options.adversary, options.precision);
+    let mut evaluator =
+        Evaluator::new(model, &initial, options.adversary, options.precision).following(options.strategy.as_deref());
     let mut checked = Checked { answers: Vec::new(), warnings: Vec::new() };
     let shown = Mutex::new((started, 0));
     for (index, property) in properties.iter().enumerate() {
@@ -47,10 +48,14 @@ pub fn solve(model: &Model, properties: &[Property], options: &Options, control:
         };
         let resources = Resources { progress: &progress, ..limits };
         let begun = Instant::now();
-        let found = evaluator.evaluate(&property.formula, &resources).map(|mut found| {
+        let found = evaluator.evaluate(&property.formula, &resources).and_then(|mut found| {
             found.warnings.retain(|warning| !checked.warnings.contains(warning));
             checked.warnings.append(&mut found.warnings);
-            Answer { seconds: begun.elapsed().as_secs_f64(), ..answer(model, property, found, options, &resources) }
+            let mut answer = answer(model, property, found, options, &resources);
+            if options.save_adversary && answer.optimum.is_some() && answer.ending == Ending::Done {
+                answer.strategy = Some(Arc::new(evaluator.optimal(&property.formula, &resources)?));
+            }
+            Ok(Answer { seconds: begun.elapsed().as_secs_f64(), ..answer })
         });
         checked.answers.push(found);
     }
@@ -65,6 +70,7 @@ fn answer(model: &Model, property: &Property, found: Evaluation, options: &Optio
     let tight = found.bounds.filter(is_tight);
     let mut answer = Answer {
         adversary: found.adversary.filter(|_| model.kind.has_choices()),
+        strategy: options.strategy.clone().filter(|_| model.kind.has_choices()),
         optimum: found.optimum,
         time: (model.kind == ModelType::Pta).then_some(TimeGrid::Digital),
         verdict: found.verdict,

@@ -64,6 +64,8 @@ pub struct Options {
     pub samples: Option<u64>,
     /// Also give the distribution of each time or reward that is sampled.
     pub distribution: bool,
+    /// Have the exact engine give an adversary that attains each optimum, as [`Answer::strategy`](super::Answer::strategy).
+    pub save_adversary: bool,
     /// The relative width of the exact engine's bounds.
     pub precision: f64,
     pub seed: u64,
@@ -97,6 +99,7 @@ impl Default for Options {
             rel_width: None,
             samples: None,
             distribution: false,
+            save_adversary: false,
             precision: 1e-6,
             seed: 0,
             threads: None,

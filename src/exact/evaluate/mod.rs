@@ -4,6 +4,7 @@ mod checker;
 mod filter;
 mod interval;
 mod needs;
+mod optimal;
 mod probability;
 mod region;
 mod reward;
@@ -18,7 +19,7 @@ use self::needs::Needs;
 use super::Resources;
 use super::space::{Request, Resolution, Space};
 use crate::error::Result;
-use crate::kernel::Adversary;
+use crate::kernel::{Adversary, Strategy};
 use crate::logic::{FilterKind, Operator, Optimum, StateFormula};
 use crate::model::{Model, Type};
 
@@ -32,7 +33,7 @@ pub struct Evaluation {
     pub is_range: bool,
     pub states: u64,
     pub method: &'static str,
-    /// The one that resolved the model's choices.
+    /// The built-in one that resolved the model's choices.
     pub adversary: Option<Adversary>,
     /// Which optimum over all adversaries the formula's one operator is about.
     pub optimum: Option<Optimum>,
@@ -45,18 +46,24 @@ pub struct Evaluator<'a> {
     model: &'a Model,
     initial: &'a [Vec<i64>],
     adversary: Option<Adversary>,
+    strategy: Option<&'a Strategy>,
     precision: f64,
-    kept: Option<(Needs, Space)>,
+    kept: Option<(Needs<'a>, Space)>,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(model: &'a Model, initial: &'a [Vec<i64>], adversary: Option<Adversary>, precision: f64) -> Self {
-        Self { model, initial, adversary, precision, kept: None }
+        Self { model, initial, adversary, strategy: None, precision, kept: None }
+    }
+
+    /// Evaluates every formula under a strategy, if there is one.
+    pub fn following(self, strategy: Option<&'a Strategy>) -> Self {
+        Self { strategy, ..self }
     }
 
     pub fn evaluate(&mut self, formula: &StateFormula, resources: &Resources) -> Result<Evaluation> {
         let (model, precision) = (self.model, self.precision);
-        let needs = Needs::of(model, formula, self.adversary)?;
+        let needs = Needs::of(model, formula, self.adversary, self.strategy)?;
         let resolution = needs.resolution;
         let space = self.space(needs, resources)?;
         let checker = Checker::new(model, space, resources);
@@ -89,17 +96,14 @@ impl<'a> Evaluator<'a> {
             is_range,
             states: space.process.state_count() as u64,
             method: checker.method.get(),
-            adversary: match resolution {
-                Resolution::Under(adversary) => Some(adversary),
-                Resolution::Open => None,
-            },
+            adversary: resolution.builtin(),
             optimum: query.and_then(needs::optimum).filter(|_| with_choices && resolution == Resolution::Open),
             notes,
             warnings: space.warnings.clone(),
         })
     }
 
-    fn space(&mut self, mut needs: Needs, resources: &Resources) -> Result<&Space> {
+    fn space(&mut self, mut needs: Needs<'a>, resources: &Resources) -> Result<&Space> {
         let kept = match self.kept.take() {
             Some((had, space)) if had.covers(&needs) => (had, space),
             other => {

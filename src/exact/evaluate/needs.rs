@@ -2,31 +2,37 @@
 
 use crate::error::{Error, Result};
 use crate::exact::space::Resolution;
-use crate::kernel::Adversary;
+use crate::kernel::{Adversary, Strategy};
 use crate::logic::{
     Accumulation, Measure, Operator, Optimum, PathFormula, Quantity, Query, Share, StateFormula, Window,
 };
 use crate::model::{Comparison, Expr, Model, ModelType, Real, RewardId};
 use crate::source::Span;
 
-pub struct Needs {
-    pub resolution: Resolution,
+pub struct Needs<'a> {
+    pub resolution: Resolution<'a>,
     pub rewards: Vec<RewardId>,
     pub absorbing: Option<Expr>,
     /// Of a `pta` only.
     pub times: Vec<Real>,
 }
 
-impl Needs {
-    pub fn of(model: &Model, formula: &StateFormula, adversary: Option<Adversary>) -> Result<Self> {
+impl<'a> Needs<'a> {
+    pub fn of(
+        model: &Model,
+        formula: &StateFormula,
+        adversary: Option<Adversary>,
+        strategy: Option<&'a Strategy>,
+    ) -> Result<Self> {
         let mut survey = Survey::default();
         survey.state(formula);
-        let resolution = match (adversary, survey.plain) {
+        let resolution = match (strategy, adversary, survey.plain) {
             _ if !model.kind.has_choices() => Resolution::Open,
-            (Some(adversary), _) => Resolution::Under(adversary),
-            (None, None) => Resolution::Open,
-            (None, Some(_)) if !survey.optimises => Resolution::Under(Adversary::Uniform),
-            (None, Some(span)) => {
+            (Some(strategy), ..) => Resolution::Following { strategy, cutoff: cutoff(formula) },
+            (_, Some(adversary), _) => Resolution::Under(adversary),
+            (_, None, None) => Resolution::Open,
+            (_, None, Some(_)) if !survey.optimises => Resolution::Under(Adversary::Uniform),
+            (_, None, Some(span)) => {
                 let what = "one formula cannot mix a value under the uniform adversary with one over all adversaries";
                 return Err(Error::unsupported(what).at(span).help("write min or max here, or give --adversary"));
             }
@@ -84,6 +90,15 @@ fn decided(formula: &StateFormula) -> Option<Expr> {
         _ => None,
     }
     .filter(|condition| condition.as_bool() != Some(false))
+}
+
+/// The last step or time at which a formula of one operator looks.
+fn cutoff(formula: &StateFormula) -> Option<u64> {
+    let (Operator::Query(Query { quantity: Quantity::Probability(path), .. }), _) = formula.as_operator()? else {
+        return None;
+    };
+    let PathFormula::Until { hold, window, goal } = without_negations(path).0 else { return None };
+    hold.as_plain().and(goal.as_plain()).and(window.to).map(|to| to.value.value.ceil() as u64)
 }
 
 /// The formula under its outer negations, and whether their number is odd.

@@ -1,36 +1,55 @@
 //! The reachable states of a model, as a [`Process`], and what can be read off them.
 
+mod arena;
 mod builder;
 mod digital;
 mod fractions;
+mod guided;
+mod positions;
 mod store;
 #[cfg(test)]
 mod tests;
 mod untimed;
 
+pub use self::arena::{Aim, Arena, Delays};
 pub use self::digital::digital_mdp;
 
 use self::store::Store;
 use super::{Process, Resources, StateSet};
 use crate::error::Result;
-use crate::kernel::Adversary;
 use crate::kernel::survey::Survey;
+use crate::kernel::{Adversary, Strategy};
 use crate::model::{Expr, Model, ModelType, Real, RewardId};
 use crate::source::Span;
 
 /// What becomes of the choices that a model leaves open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Resolution {
+pub enum Resolution<'a> {
     Open,
     /// The result is a chain.
     Under(Adversary),
+    /// The result is a chain, whose states carry the strategy's memory. No formula looks at a step or a time beyond the
+    /// cutoff, so a path that is known to pass it may stay where it is.
+    Following {
+        strategy: &'a Strategy,
+        cutoff: Option<u64>,
+    },
+}
+
+impl Resolution<'_> {
+    pub fn builtin(self) -> Option<Adversary> {
+        match self {
+            Self::Under(adversary) => Some(adversary),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
     pub model: &'a Model,
     pub initial: &'a [Vec<i64>],
-    pub resolution: Resolution,
+    pub resolution: Resolution<'a>,
     /// The structures whose transition rewards will be asked for.
     pub rewards: &'a [RewardId],
     /// States that need no successors, because the one formula asked is decided there. They get a self-loop.
@@ -72,8 +91,9 @@ pub struct Space {
 
 impl Space {
     pub fn build(request: &Request, resources: &Resources) -> Result<Self> {
-        match request.model.kind {
-            ModelType::Pta => digital::build(request, resources),
+        match (request.resolution, request.model.kind) {
+            (Resolution::Following { strategy, cutoff }, _) => guided::build(request, strategy, cutoff, resources),
+            (resolution, ModelType::Pta) => digital::build(request, resolution.builtin(), resources),
             _ => untimed::build(request, resources),
         }
     }

@@ -235,12 +235,12 @@ impl<'a> Game<'a> {
     }
 
     /// The first module that lets no time pass beyond the deadline of a state.
-    pub(super) fn module_stopping(&self, position: &[i64], deadline: i64) -> ModuleId {
+    pub fn module_stopping(&self, position: &[i64], deadline: i64) -> ModuleId {
         self.module_with(position, |own| own.unwrap_or(0) == deadline).expect("a deadline is a module's")
     }
 
     /// The first module whose own deadline passes a test. It is `None` if its invariant is false.
-    pub(super) fn module_with(&self, position: &[i64], test: impl Fn(Option<i64>) -> bool) -> Option<ModuleId> {
+    pub fn module_with(&self, position: &[i64], test: impl Fn(Option<i64>) -> bool) -> Option<ModuleId> {
         let timed = self.timed(position);
         (0..self.model.modules.len() as u32).map(ModuleId).find(|&module| timed.deadline(module).is_ok_and(&test))
     }

@@ -10,17 +10,14 @@ mod tests;
 
 use self::explore::Explorer;
 pub use self::symbolic::digital_mdp;
-use super::{Request, Resolution, Space};
+use super::{Request, Space};
 use crate::error::Result;
 use crate::exact::Resources;
+use crate::kernel::Adversary;
 use crate::kernel::race::require_closed;
 
-pub fn build(request: &Request, resources: &Resources) -> Result<Space> {
+pub fn build(request: &Request, adversary: Option<Adversary>, resources: &Resources) -> Result<Space> {
     require_closed(request.model)?;
-    let adversary = match request.resolution {
-        Resolution::Open => None,
-        Resolution::Under(adversary) => Some(adversary),
-    };
     let mut tick = factor::common_factor(request.model, adversary, request.initial, request.times);
     loop {
         match Explorer::new(request, adversary, tick, resources).run()? {

@@ -1,0 +1,185 @@
+//! An adversary that attains an optimum. It is read off the values of a game's positions, and then evaluated like any other.
+
+use std::collections::HashMap;
+
+use super::Evaluator;
+use super::needs::{self, without_negations};
+use super::window::Layers;
+use crate::error::{Error, ErrorKind, Result};
+use crate::exact::graph::{NONE, Predecessors};
+use crate::exact::solve::Task;
+use crate::exact::space::{Aim, Arena, Delays};
+use crate::exact::{Resources, Values};
+use crate::kernel::race::MAX_TICKS;
+use crate::kernel::strategy::{Decision, Fallback, Game, Memory, Table};
+use crate::kernel::window::NEVER;
+use crate::kernel::{Adversary, Strategy, TimeGrid};
+use crate::logic::{Accumulation, Measure, Operator, Optimum, PathFormula, Quantity, Query, StateFormula};
+use crate::model::{Domain, Expr, Model, Type};
+use crate::source::Span;
+
+/// What a path is worth.
+#[derive(Clone, Copy)]
+enum Payoff {
+    Reach,
+    Avoid,
+    Earn(Measure),
+}
+
+impl Evaluator<'_> {
+    /// A strategy under which the quantity of a lone operator has its optimum, to within the precision.
+    pub fn optimal(&mut self, formula: &StateFormula, resources: &Resources) -> Result<Strategy> {
+        let (model, initial, precision) = (self.model, self.initial, self.precision);
+        let Some((Operator::Query(query), span)) = formula.as_operator() else { return Err(unsupported()) };
+        let optimum = needs::optimum(query).ok_or_else(unsupported)?;
+        let always = Expr::bool(true);
+        let (aim, payoff) = objective(model, &query.quantity, &always, span).ok_or_else(|| unsupported().at(span))?;
+        let [start] = initial else {
+            let what = "an optimal adversary is saved for one initial state, but the model has several";
+            return Err(Error::input(what).help("pick one with --init"));
+        };
+        let query = Query { quantity: query.quantity.clone(), optimum: Some(optimum), threshold: None };
+        let operators = vec![(Operator::Query(query), span.clone())];
+        let quantity = StateFormula { expr: Expr::operator(0, Type::Real), operators };
+        let bounds = |evaluator: &mut Evaluator| -> Result<(f64, f64)> {
+            let bounds = evaluator.evaluate(&quantity, resources)?.bounds;
+            resources.keep_going()?;
+            Ok(bounds.expect("a number has bounds"))
+        };
+        let best = bounds(self)?;
+        self.kept = None;
+
+        // A reward is infinite where the goal may be missed, which is a question of probability.
+        let (payoff, optimum) = match (payoff, optimum) {
+            (Payoff::Earn(_), Optimum::Max) if best.0 == f64::INFINITY => (Payoff::Avoid, Optimum::Max),
+            other => other,
+        };
+        let rewards = match payoff {
+            Payoff::Earn(Measure::Reward(id)) => vec![id],
+            _ => Vec::new(),
+        };
+        let game = Game::new(model, TimeGrid::Digital, Memory { horizon: aim.horizon(), counted: Vec::new() });
+        let mut reached = best;
+        for delays in [Delays::Marked, Delays::All].into_iter().take(if game.is_timed() { 2 } else { 1 }) {
+            let strategy = {
+                let arena = Arena::build(&game, start, aim, &rewards, delays, resources)?;
+                // Choices are told apart by these values, and what is lost on one may be lost on many.
+                let precision = (precision * 1e-4).max(1e-13);
+                let task = Task { process: &arena.space.process, optimum, precision, relevant: None, resources };
+                tabulate(&game, &arena, &policy(&arena, task, payoff)?)?
+            };
+            reached = bounds(&mut Evaluator::new(model, initial, None, precision).following(Some(&strategy)))?;
+            let (low, high) = (best.0.min(reached.0), best.1.max(reached.1));
+            let is_close = low == high || (high - low) / low.abs().min(high.abs()) <= 4.0 * precision.max(1e-14);
+            if (is_close || high - low <= 1e-280) && reaches(reached.1, best.0) && reaches(best.1, reached.0) {
+                return Ok(strategy);
+            }
+        }
+        let what = format!(
+            "no adversary was found that attains the optimum in [{}, {}]: the best has a value in [{}, {}]",
+            best.0, best.1, reached.0, reached.1
+        );
+        Err(Error::new(ErrorKind::Limit, what).at(span).help("raise --precision, or leave --save-adversary out"))
+    }
+}
+
+fn unsupported() -> Error {
+    let what = "the exact engine saves an adversary only for one optimum of U, F, G, W, R or a reward up to a goal, \
+                with no operator nested in it";
+    Error::unsupported(what).help("search for one with --engine sim, or leave --save-adversary out")
+}
+
+fn objective<'a>(model: &Model, of: &'a Quantity, always: &'a Expr, span: &'a Span) -> Option<(Aim<'a>, Payoff)> {
+    match of {
+        Quantity::Probability(path) => {
+            let (PathFormula::Until { hold, window, goal }, negated) = without_negations(path) else { return None };
+            let Layers { before, within } =
+                Layers::of(window, model.kind, 1.0).unwrap_or(Layers { before: 0, within: Some(0) });
+            let moment = |count: u64| count.min(MAX_TICKS as u64) as i64;
+            let closes = within.map_or(NEVER, |within| moment(before.saturating_add(within)));
+            let aim = Aim { hold: hold.as_plain()?, goal: goal.as_plain()?, opens: moment(before), closes, span };
+            Some((aim, if negated { Payoff::Avoid } else { Payoff::Reach }))
+        }
+        Quantity::Expectation(measure, Accumulation::Until(goal)) => {
+            Some((Aim { hold: always, goal: goal.as_plain()?, opens: 0, closes: NEVER, span }, Payoff::Earn(*measure)))
+        }
+        _ => None,
+    }
+}
+
+/// `high >= low`, but for rounding.
+fn reaches(high: f64, low: f64) -> bool {
+    high >= low || low - high <= 1e-12 * high.abs().min(low.abs())
+}
+
+/// For each state a choice, or [`NONE`] if none that keeps its value makes progress.
+fn policy(arena: &Arena, task: Task, payoff: Payoff) -> Result<Vec<u32>> {
+    let Arena { space, open, won, durations, .. } = arena;
+    let process = &space.process;
+    let owners = || (0..open.len()).flat_map(|state| process.choices(state).map(move |choice| (state, choice)));
+    let mut rewards = vec![0.0; process.choice_count()];
+    let (values, never): (Values, f64) = match payoff {
+        Payoff::Reach => (task.reach(open, won)?, 0.0),
+        Payoff::Avoid => (task.avoid(open, won)?, 1.0),
+        Payoff::Earn(Measure::Time) => {
+            rewards.clone_from(durations);
+            (task.reward_until(&rewards, won)?, f64::INFINITY)
+        }
+        Payoff::Earn(Measure::Reward(id)) => {
+            let (rates, impulses) = (space.state_rewards(id)?, space.transition_rewards(id));
+            owners().for_each(|(state, choice)| rewards[choice] = rates[state] * durations[choice] + impulses[choice]);
+            (task.reward_until(&rewards, won)?, f64::INFINITY)
+        }
+    };
+    task.resources.keep_going()?;
+    let worth = |choice: usize, values: &[f64]| {
+        let onward: f64 = process.entries(choice).map(|(target, weight)| weight * values[target]).sum();
+        (rewards[choice] + onward) / process.total_weight(choice)
+    };
+    let keeps_value = |(state, choice): (usize, usize)| match task.optimum {
+        _ if !open[state] => true,
+        Optimum::Max => reaches(worth(choice, &values.upper), values.lower[state]),
+        Optimum::Min => reaches(values.upper[state], worth(choice, &values.lower)),
+    };
+    // Keeping the value is not enough, as a cycle keeps it too. A path must head for where the formula is decided, or
+    // for where never deciding it is as good, and there it must let time pass.
+    let is_end = |(state, choice): (usize, usize)| {
+        !open[state] || (durations[choice] > 0.0 && (values.lower[state]..=values.upper[state]).contains(&never))
+    };
+    let ends: Vec<bool> = owners().map(is_end).collect();
+    Ok(Predecessors::new(process).towards(&owners().map(keeps_value).collect::<Vec<_>>(), |choice| ends[choice]))
+}
+
+/// Rules for the positions that a policy reaches and that leave a choice. Those over the variables alone come last, and
+/// rules that also read the clocks and the time are kept only as exceptions to them.
+fn tabulate(game: &Game, arena: &Arena, policy: &[u32]) -> Result<Strategy> {
+    let (model, process) = (game.model, &arena.space.process);
+    let variables = model.var_ids().filter(|&v| model[v].domain != Domain::Clock).map(|v| v.index());
+    let mut general = Table { observed: variables.collect(), rules: HashMap::new() };
+    let places = game.elapsed_place() + usize::from(game.memory.horizon.is_some());
+    let mut exceptions = Table { observed: (0..places).collect(), rules: HashMap::new() };
+    let key = |table: &Table, position: &[i64]| table.observed.iter().map(|&at| position[at]).collect::<Box<[i64]>>();
+
+    let mut seen = vec![false; policy.len()];
+    let mut pending = vec![arena.space.initial[0] as usize];
+    while let Some(state) = pending.pop() {
+        if std::mem::replace(&mut seen[state], true) || !arena.open[state] || policy[state] == NONE {
+            continue;
+        }
+        let (chosen, offered) = (policy[state] as usize, process.choices(state));
+        pending.extend(process.entries(chosen).map(|(target, _)| target));
+        if offered.len() > 1 {
+            let position = arena.position(state);
+            let choice = arena.choices(&position)?.swap_remove(chosen - offered.start);
+            let contest = game.contest(&position)?;
+            let decision: Decision = contest.decision(&choice);
+            let usual = general.rules.entry(key(&general, &position)).or_insert_with(|| decision.clone());
+            if contest.admit(usual) != Some(choice) {
+                exceptions.rules.insert(key(&exceptions, &position), decision);
+            }
+        }
+    }
+    let tables = [exceptions, general].into_iter().filter(|table| !table.rules.is_empty()).collect();
+    // Once the formula is decided any adversary will do, and this one lets time pass.
+    Ok(Strategy { grid: game.grid, memory: game.memory.clone(), tables, fallback: Fallback::Builtin(Adversary::Alap) })
+}

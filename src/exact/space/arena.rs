@@ -1,0 +1,142 @@
+//! The positions of a game with their choices left open, up to where an until formula is decided.
+//!
+//! A choice is a whole move with its delay, and positions know the time, so a bounded until becomes plain reachability.
+
+use super::positions::Positions;
+use super::{Request, Resolution, Space};
+use crate::error::Result;
+use crate::exact::{Resources, StateSet};
+use crate::kernel::ceilings::Ceilings;
+use crate::kernel::reference::Interpreter;
+use crate::kernel::strategy::{Choice, Game};
+use crate::kernel::window::NEVER;
+use crate::model::{Expr, RewardId};
+use crate::source::Span;
+
+/// The phase of a position whose goal came too early, but was kept until the window opened.
+const KEPT: i64 = 1;
+
+/// `hold U goal`, where entering the goal counts from step or tick `opens` on, and before `closes`.
+#[derive(Clone, Copy)]
+pub struct Aim<'a> {
+    pub hold: &'a Expr,
+    pub goal: &'a Expr,
+    pub opens: i64,
+    /// Or [`NEVER`].
+    pub closes: i64,
+    pub span: &'a Span,
+}
+
+impl Aim<'_> {
+    /// How long a strategy must remember the time.
+    pub fn horizon(&self) -> Option<i64> {
+        Some(if self.closes == NEVER { self.opens } else { self.closes } - 1).filter(|&last| last >= 0)
+    }
+}
+
+/// Which delays of a `pta` are offered.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Delays {
+    /// Those of [`Game::choices`]. They are few, and mostly enough.
+    Marked,
+    /// Each whole one that leads to a position of its own.
+    All,
+}
+
+pub struct Arena<'a> {
+    /// A choice that ticks takes at least one tick.
+    pub space: Space,
+    /// The states where the aim is not decided. Each of the others has one choice, which stays.
+    pub open: StateSet,
+    pub won: StateSet,
+    /// The steps or ticks of each choice. Resting takes one, again and again.
+    pub durations: Vec<f64>,
+    menu: Menu<'a>,
+}
+
+struct Menu<'a> {
+    game: &'a Game<'a>,
+    delays: Delays,
+    /// After this delay all clocks and the elapsed time are capped.
+    longest: i64,
+    resources: &'a Resources<'a>,
+}
+
+impl Menu<'_> {
+    fn choices(&self, position: &[i64]) -> Result<Vec<Choice>> {
+        if self.delays == Delays::Marked {
+            return self.game.choices(position);
+        }
+        let contest = self.game.contest(position)?;
+        self.game.require_choice(position, &contest)?;
+        let mut choices = Vec::new();
+        for racer in &contest.racers {
+            for interval in racer.until(contest.deadline.min(self.longest)).intervals() {
+                let count = choices.len().saturating_add((interval.last - interval.first) as usize);
+                self.resources.afford(count.saturating_mul(size_of::<Choice>()), count)?;
+                choices.extend((interval.first..=interval.last).map(|delay| racer.after(delay)));
+            }
+        }
+        choices.extend(contest.may_rest.then_some(Choice::Rest));
+        Ok(choices)
+    }
+}
+
+impl<'a> Arena<'a> {
+    /// The game must be in digital time, with the horizon of the aim.
+    pub fn build(
+        game: &'a Game<'a>,
+        initial: &[i64],
+        aim: Aim,
+        rewards: &[RewardId],
+        delays: Delays,
+        resources: &'a Resources<'a>,
+    ) -> Result<Self> {
+        let model = game.model;
+        let ceilings = Ceilings::new(model, 1);
+        let longest = ceilings.highest().map(|(_, highest)| highest).chain(aim.horizon()).max().unwrap_or(0) + 1;
+        let menu = Menu { game, delays, longest, resources };
+        let resolution = Resolution::Open;
+        let request =
+            Request { model, initial: &[], resolution, rewards, absorbing: None, times: &[], exact_weights: false };
+        let mut positions = Positions::new(game, KEPT, &request, resources);
+        let initial = vec![positions.number(&game.start(initial), 0)?];
+        let (mut open, mut won, mut durations, mut position) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        while let Some((_, phase)) = positions.pending(&mut position) {
+            let (here, elapsed) = (Interpreter::new(model, game.state(&position)), position[game.elapsed_place()]);
+            let holds = |condition: &Expr| here.located(condition.eval_bool(here.state), aim.span);
+            let is_goal = holds(aim.goal)?;
+            let is_won = phase == KEPT || (is_goal && (aim.opens..aim.closes).contains(&elapsed));
+            let is_open = !is_won && elapsed < aim.closes && holds(aim.hold)?;
+            for choice in if is_open { menu.choices(&position)? } else { vec![Choice::Rest] } {
+                let (stay, duration) = match &choice {
+                    Choice::Move(chosen) => (chosen.delay, game.duration(chosen)),
+                    Choice::Rest => (NEVER, 1),
+                };
+                if is_won || (is_open && is_goal && stay >= aim.opens - elapsed) {
+                    positions.lead_to(&position, if is_won { phase } else { KEPT }, 1.0)?;
+                } else {
+                    positions.take(&position, &choice, 1.0)?;
+                }
+                positions.end_choice(duration > 0);
+                durations.push(duration as f64);
+            }
+            positions.builder.end_state()?;
+            open.push(is_open);
+            won.push(is_won);
+        }
+        Ok(Self { space: positions.finish(&request, initial), open, won, durations, menu })
+    }
+
+    pub fn position(&self, state: usize) -> Vec<i64> {
+        let mut position = Vec::new();
+        self.space.store.unpack(state, &mut position);
+        position.truncate(self.menu.game.width());
+        position
+    }
+
+    /// The choices of an open position, in the order of the process.
+    pub fn choices(&self, position: &[i64]) -> Result<Vec<Choice>> {
+        self.menu.choices(position)
+    }
+}

@@ -1,0 +1,182 @@
+//! The chain that a strategy makes of an `mdp` or a `pta`.
+//!
+//! A strategy chooses on entering a state, so a state of the chain is the position that was entered and the ticks waited
+//! since. Its phase is twice those ticks, plus 1 in the auxiliary state where it is settled that another tick passes.
+
+use hashbrown::HashMap;
+use num_integer::gcd;
+
+use super::positions::Positions;
+use super::{Request, Space};
+use crate::error::{Error, Result};
+use crate::exact::Resources;
+use crate::kernel::Strategy;
+use crate::kernel::race::{MAX_TICKS, Timed, Warning, require_closed};
+use crate::kernel::strategy::{Choice, Game};
+use crate::kernel::window::NEVER;
+use crate::model::ModelType;
+
+pub fn build(request: &Request, strategy: &Strategy, cutoff: Option<u64>, resources: &Resources) -> Result<Space> {
+    if request.model.kind == ModelType::Pta {
+        require_closed(request.model)?;
+    }
+    let game = &Game::new(request.model, strategy.grid, strategy.memory.clone());
+    let unit = if game.is_timed() { game.grid.ticks_per_unit() } else { 1 };
+    let cutoff = cutoff.and_then(|cutoff| i64::try_from(cutoff).ok()?.checked_mul(unit)).unwrap_or(NEVER);
+    let whole = |time: f64| if time.fract() == 0.0 && time <= MAX_TICKS as f64 { time as i64 } else { 1 };
+    let mut tick = request.times.iter().map(|time| whole(time.value)).fold(0, gcd);
+    loop {
+        let positions = Positions::new(game, i64::MAX, request, resources);
+        let chain = Chain { request, game, strategy, unit, cutoff, tick, positions, plans: HashMap::new(), held: 0 };
+        match chain.run()? {
+            Ok(space) => return Ok(space),
+            Err(delay) => tick = gcd(tick, delay),
+        }
+    }
+}
+
+/// One of the choices that are made in a position.
+struct Pick {
+    choice: Choice,
+    /// In units of the model's time, or [`NEVER`].
+    delay: i64,
+    chance: f64,
+    /// The chance of this pick or a later one.
+    from_here: f64,
+}
+
+struct Chain<'a> {
+    request: &'a Request<'a>,
+    game: &'a Game<'a>,
+    strategy: &'a Strategy,
+    /// The strategy's ticks in a unit of time.
+    unit: i64,
+    /// In the strategy's ticks.
+    cutoff: i64,
+    /// Model time for a tick of the chain. It is 0 until there is a bound or a delay to divide.
+    tick: i64,
+    positions: Positions<'a>,
+    /// For each position whose wait is being written, the picks still to come, the latest first.
+    plans: HashMap<u32, Vec<Pick>>,
+    /// How many picks the plans hold.
+    held: usize,
+}
+
+impl Chain<'_> {
+    /// Gives the space, or else a delay that the tick does not divide.
+    fn run(mut self) -> Result<Result<Space, i64>> {
+        let (request, game) = (self.request, self.game);
+        let start = |state: &Vec<i64>| self.positions.number(&game.start(state), 0);
+        let initial = request.initial.iter().map(start).collect::<Result<_>>()?;
+        let (mut position, mut principals) = (Vec::new(), Vec::new());
+        while let Some((number, phase)) = self.positions.pending(&mut position) {
+            if phase % 2 == 1 {
+                principals.push(self.positions.number(&position, phase - 1)?);
+                self.tick_to(&position, phase + 1)?;
+            } else {
+                principals.push(number as u32);
+                let entered = self.positions.number(&position, 0)?;
+                let plan = match self.plans.remove(&entered) {
+                    Some(plan) => plan,
+                    None => {
+                        let plan = self.plan(number, &position)?;
+                        let misfits = |&delay: &i64| delay != NEVER && gcd(self.tick, delay) != self.tick;
+                        if let Some(delay) = plan.iter().map(|pick| pick.delay).find(misfits) {
+                            return Ok(Err(delay));
+                        }
+                        plan
+                    }
+                };
+                self.expand(entered, &position, phase, plan)?;
+            }
+            self.positions.builder.end_state()?;
+        }
+        let tick = if game.is_timed() { self.tick.max(1) as f64 } else { 1.0 };
+        Ok(Ok(Space { tick, principals, ..self.positions.finish(request, initial) }))
+    }
+
+    /// What the strategy does on entering a position, the latest pick first.
+    fn plan(&mut self, number: usize, position: &[i64]) -> Result<Vec<Pick>> {
+        let game = self.game;
+        let state = game.state(position);
+        let show = || Timed::new(game.model, state, game.grid).show();
+        let mut choices = vec![(1.0, Choice::Rest)];
+        if !self.request.absorbing.is_some_and(|decided| decided.eval_bool(state) == Ok(true)) {
+            choices = self.strategy.distribution(game, position)?;
+            let contest = game.contest(position)?;
+            if contest.is_deadlock {
+                self.positions.builder.note_deadlock(number, show);
+            }
+            if game.is_timed() {
+                self.warn(position, contest.deadline, choices[0].1 == Choice::Rest);
+            }
+        }
+        let mut plan = Vec::new();
+        for (chance, choice) in choices {
+            let (choice, delay) = match &choice {
+                Choice::Move(chosen) if position[game.elapsed_place()] + game.duration(chosen) <= self.cutoff => {
+                    let delay = chosen.delay;
+                    if delay % self.unit != 0 {
+                        let (time, state) = (delay as f64 / self.unit as f64, show());
+                        let what = format!("digital time needs whole delays, but this adversary waits {time}");
+                        return Err(Error::unsupported(format!("{what}, in state {state}"))
+                            .help("use --engine sim, or an adversary that was made with --time digital"));
+                    }
+                    (choice, delay / self.unit)
+                }
+                _ => (Choice::Rest, NEVER),
+            };
+            plan.extend((chance > 0.0).then_some(Pick { choice, delay, chance, from_here: 0.0 }));
+        }
+        plan.sort_by_key(|pick| std::cmp::Reverse(pick.delay));
+        let mut sum = 0.0;
+        for pick in &mut plan {
+            sum += pick.chance;
+            pick.from_here = sum;
+        }
+        self.held += plan.len();
+        self.positions.builder.afford(0, self.held * size_of::<Pick>())?;
+        Ok(plan)
+    }
+
+    /// Writes the choice of a state in which the picks for this moment may yet fire.
+    fn expand(&mut self, entered: u32, position: &[i64], phase: i64, mut plan: Vec<Pick>) -> Result<()> {
+        let now = phase / 2 * self.tick;
+        let &Pick { delay: next, from_here: total, .. } = plan.last().expect("a plan is kept while it has a pick");
+        if next == NEVER {
+            self.held -= plan.len();
+            return self.tick_to(position, phase);
+        }
+        if next > now {
+            self.plans.insert(entered, plan);
+            return self.tick_to(position, phase + 2);
+        }
+        while let Some(pick) = plan.pop_if(|pick| pick.delay == now) {
+            self.held -= 1;
+            self.positions.take(position, &pick.choice, pick.chance / total)?;
+        }
+        if let Some(later) = plan.last() {
+            self.positions.lead_to(position, phase + 1, later.from_here / total)?;
+            self.plans.insert(entered, plan);
+        }
+        self.positions.end_choice(false);
+        Ok(())
+    }
+
+    fn tick_to(&mut self, position: &[i64], phase: i64) -> Result<()> {
+        self.positions.lead_to(position, phase, 1.0)?;
+        self.positions.end_choice(true);
+        Ok(())
+    }
+
+    fn warn(&mut self, position: &[i64], deadline: i64, rests: bool) {
+        let game = self.game;
+        let violated = (deadline == 0).then(|| game.module_with(position, |own| own.is_none())).flatten();
+        let stopping = (rests && deadline != NEVER).then(|| game.module_stopping(position, deadline));
+        for (warning, module) in [(Warning::Violated, violated), (Warning::Rests, stopping)] {
+            let warnings = &mut self.positions.builder.warnings;
+            let text = module.map(|module| warning.about(&game.model[module]));
+            warnings.extend(text.filter(|text| !warnings.contains(text)));
+        }
+    }
+}
