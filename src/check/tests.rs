@@ -67,7 +67,8 @@ fn verdicts_follow_the_comparison() {
 
 #[test]
 fn a_refused_property_does_not_lose_the_others() {
-    let properties = "Pmax=? [ X s=1 ]; P>0.1 [ X s=1 ]; P=? [ F P>0.1 [ X s=1 ] ]; 1 - P=? [ X s=1 ]; P=? [ X s=1 ]";
+    let properties =
+        "Pmax=? [ X s=1 ]; P>0.1 [ X s=1 ]; P=? [ F P>0.1 [ X s=1 ] ]; log(P=? [ X s=1 ], 2); P=? [ X s=1 ]";
     let answers = |adversary| {
         run(&format!("mdp {RETRY}"), properties, None, Options { adversary, ..Options::default() }, &Control::default())
             .answers

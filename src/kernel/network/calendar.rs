@@ -81,7 +81,10 @@ impl Calendar {
                 lane: select_unpredictable(other.event < entry.event, other.lane, entry.lane),
             };
             at /= 2;
-            nodes[at] = entry;
+            // A new event is seldom the earliest of many, so in a large calendar the way up ends soon.
+            if std::mem::replace(&mut nodes[at], entry) == entry {
+                return;
+            }
         }
     }
 

@@ -29,14 +29,14 @@ pub enum Task {
 pub struct Reader {
     pub task: u32,
     location: VarId,
-    /// One bit for each value of the location, modulo 64.
-    values: u64,
+    /// One bit for each value of the location, modulo 32.
+    values: u32,
 }
 
 impl Reader {
     #[inline]
     pub fn is_listening(self, state: &[i64]) -> bool {
-        self.values >> (state[self.location.index()] & 63) & 1 != 0
+        self.values >> (state[self.location.index()] & 31) & 1 != 0
     }
 }
 
@@ -182,14 +182,14 @@ impl<'a> Plan<'a> {
 
     /// The slots that a task reads, each with the locations in which it does.
     fn reads(&self, task: Task, at: u32) -> Vec<(usize, Reader)> {
-        const ALL: u64 = u64::MAX;
+        const ALL: u32 = u32::MAX;
         let inputs = self.inputs(task);
         let mut gates = vec![ALL; inputs.len()];
         let (mut reads, mut location) = (Vec::new(), None);
         match task {
             Task::Windows(port) => {
                 let dispatch = &self.dispatches[port.index()];
-                dispatch.located.iter().for_each(|&(value, place)| gates[place] = 1 << (value & 63));
+                dispatch.located.iter().for_each(|&(value, place)| gates[place] = 1 << (value & 31));
                 location = dispatch.location;
                 reads.extend(location.map(|location| (location, ALL)));
                 if self.setup.model.kind == ModelType::Ctmc {
@@ -208,7 +208,7 @@ impl<'a> Plan<'a> {
             reads.extend(input.variables().into_iter().map(|variable| (variable, gate)));
         }
         reads.sort_unstable();
-        let reader = |same: &[(VarId, u64)]| {
+        let reader = |same: &[(VarId, u32)]| {
             let (variable, values) = (same[0].0, same.iter().fold(0, |all, (_, gate)| all | gate));
             (variable.index(), Reader { task: at, location: location.unwrap_or(variable), values })
         };
