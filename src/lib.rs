@@ -42,8 +42,8 @@ mod zones;
 
 pub use api::{Export, Format, Input, Study, serve};
 pub use check::{
-    Answer, Control, Distribution, End, Ending, Engine, Guarantee, Options, PathSample, Progress, Quantile,
-    TestParameters, TraceOptions, Walk,
+    Answer, Control, Distribution, End, Ending, Engine, Example, ExampleStep, Guarantee, Options, PathSample, Progress,
+    Quantile, Searched, TestParameters, TraceOptions, Walk,
 };
 pub use error::{Error, ErrorKind};
 pub use kernel::{Adversary, Strategy as SavedAdversary, TimeGrid};

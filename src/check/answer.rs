@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Engine;
+use super::{Engine, Searched};
 use crate::error::Result;
 use crate::kernel::{Adversary, Strategy, TimeGrid};
 use crate::logic::{Optimum, Property};
@@ -32,6 +32,8 @@ pub struct Answer {
     pub adversary: Option<Adversary>,
     /// The adversary that the answer is about, if it is not a built-in one.
     pub strategy: Option<Arc<Strategy>>,
+    /// Where that adversary was searched for. The value is then a one-sided bound on the optimum.
+    pub searched: Option<Searched>,
     /// Where the value is the least or the greatest over all adversaries.
     pub optimum: Option<Optimum>,
     /// Only for a `pta`.
@@ -97,6 +99,7 @@ impl Answer {
             method,
             adversary: None,
             strategy: None,
+            searched: None,
             optimum: None,
             time: None,
             yes_or_no: property.formula.expr.ty() == crate::model::Type::Bool,

@@ -15,6 +15,9 @@ mod question;
 mod remote;
 mod replay;
 mod samples;
+mod search;
+#[cfg(test)]
+mod search_tests;
 mod simulation;
 #[cfg(test)]
 mod simulation_tests;
@@ -28,6 +31,7 @@ pub use options::{Control, Engine, Options, Progress};
 pub use remote::read_job;
 pub use replay::{TraceOptions, replay};
 pub use samples::PathSample;
+pub use search::{Example, ExampleStep, Searched};
 pub use simulation::serve;
 
 use crate::logic::Property;

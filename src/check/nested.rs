@@ -9,7 +9,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use hashbrown::HashMap;
 
 use super::question::Question;
-use super::{Guarantee, Options};
+use super::{Guarantee, Options, search};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::Stream;
 use crate::logic::{Accumulation, Operator, PathFormula, Quantity, Share, StateFormula};
@@ -58,7 +58,12 @@ impl<'a> Nest<'a, '_> {
         let sizes = model.variables.iter().map(|variable| variable.domain.range());
         let states: f64 = sizes.map(|(low, high)| high as f64 - low as f64 + 1.0).product();
         let most_states = (MOST_SLOTS / (model.variables.len() + OVERHEAD_SLOTS)).min(states as usize);
-        let question = Question::new(operator, model, options)?.within(self.error / most_states as f64);
+        let question = Question::new(operator, options)?.within(self.error / most_states as f64);
+        if search::needed(&question, model, options).is_some() {
+            return Err(Error::unsupported("the search for an adversary cannot take a nested operator")
+                .at(span)
+                .help(search::OTHERWISE));
+        }
         // How many paths the outer question takes, or how narrow it gets, is not meant for these.
         let options = Options { samples: None, width: None, rel_width: None, ..options.clone() };
         let quantity = [(&question.query.quantity, span)];

@@ -41,6 +41,8 @@ pub struct Options {
     pub adversary: Option<Adversary>,
     /// A saved adversary. Every formula is then evaluated under it.
     pub strategy: Option<Arc<Strategy>>,
+    /// Refuse a property that does not say which adversary to search for, instead of taking `uniform`.
+    pub search: bool,
     /// `None` lets the engine choose.
     pub time: Option<TimeGrid>,
     /// Picks one of several initial states.
@@ -73,7 +75,7 @@ pub struct Options {
     pub threads: Option<usize>,
     /// A path that needs more steps is undecided.
     pub max_steps: u64,
-    /// Bytes that the exact engine may use. `None` is most of what the system has free.
+    /// Bytes that the exact engine, or a search for an adversary, may use. `None` is most of what the system has free.
     pub max_memory: Option<u64>,
     /// For the whole call.
     pub timeout: Option<Duration>,
@@ -87,6 +89,7 @@ impl Default for Options {
             engine: Engine::default(),
             adversary: None,
             strategy: None,
+            search: false,
             time: None,
             init: None,
             points: Vec::new(),
@@ -183,7 +186,7 @@ pub struct Progress {
     /// Its index among the properties being checked.
     pub property: usize,
     pub samples: u64,
-    /// From the exact engine only: the states that it has found.
+    /// From the exact engine or a search for an adversary: the states that it has found.
     pub states: Option<u64>,
     /// The mean so far.
     pub estimate: Option<f64>,

@@ -33,7 +33,7 @@ impl<'a> Plan<'a> {
         let mut expr = expr.with_values(|variable| Some(initial[variable.index()]));
         let mut questions = Vec::new();
         for index in expr.operators() {
-            let question = Question::new(operators[index as usize], model, options)?;
+            let question = Question::new(operators[index as usize], options)?;
             match question.trivial_verdict() {
                 Some(verdict) => expr = expr.with_verdict(index, verdict),
                 None => questions.push((index, question)),

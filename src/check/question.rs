@@ -4,7 +4,7 @@ use super::nested;
 use super::{Answer, Ending, Options, TestParameters};
 use crate::error::{Error, Result};
 use crate::logic::{Operator, Quantity, Query, Threshold};
-use crate::model::{Comparison, Model};
+use crate::model::Comparison;
 use crate::sim::{Experiment, LongRun, TOLERANCE};
 use crate::source::Span;
 use crate::stats::{
@@ -32,7 +32,7 @@ pub struct Question<'a> {
 
 impl<'a> Question<'a> {
     /// Refuses what simulation cannot answer.
-    pub fn new((operator, span): &'a (Operator, Span), model: &Model, options: &Options) -> Result<Self> {
+    pub fn new((operator, span): &'a (Operator, Span), options: &Options) -> Result<Self> {
         let refuse = |message: &str| Error::unsupported(message).at(span);
         let query = match operator {
             Operator::Query(query) => query,
@@ -42,7 +42,7 @@ impl<'a> Question<'a> {
             }
             Operator::Deadlock => return Err(refuse("\"deadlock\" of a pta is not supported outside P, R and T")),
         };
-        let question = Self {
+        Ok(Self {
             query,
             span,
             alpha: options.alpha,
@@ -50,14 +50,7 @@ impl<'a> Question<'a> {
             scale: 1.0,
             offset: 0.0,
             nested: nested::count_in(&query.quantity),
-        };
-        let about_all_adversaries = query.optimum.is_some() || query.threshold.is_some();
-        if model.kind.has_choices() && options.adversary.is_none() && about_all_adversaries {
-            return Err(refuse("this needs a search over adversaries, which is not supported yet").help(
-                "add --adversary uniform to evaluate it under that one adversary, which need not be the best or worst",
-            ));
-        }
-        Ok(question)
+        })
     }
 
     /// As a nested operator with this chance of either error. Those within it are paid for from outside.

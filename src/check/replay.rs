@@ -128,7 +128,7 @@ fn questions<'a>(
             return Err(Error::input("this property says nothing about a path").at(&property.span).help(help));
         }
         for index in used {
-            questions.push(Question::new(operators[index as usize], model, options)?);
+            questions.push(Question::new(operators[index as usize], options)?);
         }
     }
     Ok(questions)

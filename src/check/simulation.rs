@@ -8,7 +8,7 @@ use super::plan::{Plan, Shape};
 use super::question::{self, Question};
 use super::start::initial_state;
 use super::{Answer, Checked, Control, Ending, Engine, Guarantee, Options, Progress};
-use super::{remote, samples};
+use super::{Searched, remote, samples, search};
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::Property;
@@ -19,16 +19,25 @@ use crate::stats::{Interval, Values};
 pub fn simulate(model: &Model, properties: &[Property], options: &Options, control: &Control) -> Result<Checked> {
     let started = Instant::now();
     let initial = initial_state(model, options.init.as_ref())?;
-    let job = Job { model, initial: &initial, options, control, started };
-    let mut plans: Vec<Result<Plan>> =
-        properties.iter().map(|property| Plan::new(property, model, &initial, options)).collect();
-    let (tracks, warnings) = job.sample(&mut plans)?;
-    let mut tracks = tracks.into_iter();
-    let answers = plans.into_iter().map(|plan| {
-        let plan = plan?;
-        job.answer(&plan, tracks.by_ref().take(plan.tracks()).collect())
-    });
-    Ok(Checked { answers: answers.collect(), warnings })
+    let job = Job { model, initial: &initial, options, control, started, first: 0 };
+    let (mut plans, mut searches) = (Vec::new(), Vec::new());
+    for property in properties {
+        let plan = Plan::new(property, model, &initial, options);
+        let search = plan.as_ref().map_err(Error::clone).and_then(|plan| search::needed_by(plan, model, options));
+        match search {
+            Ok(Some(searched)) => {
+                searches.push((plans.len(), plan?, searched));
+                // It has no part in the shared paths, and its answer comes later.
+                plans.push(Err(Error::unsupported("this needs a search for an adversary")));
+            }
+            search => plans.push(search.and(plan)),
+        }
+    }
+    let mut checked = job.check(plans)?;
+    for (first, plan, searched) in searches {
+        checked.answers[first] = Job { first, ..job }.search(plan, searched, &mut checked.warnings);
+    }
+    Ok(checked)
 }
 
 /// Runs paths for the first rank, which samples the properties with the indices in `kept`.
@@ -56,7 +65,7 @@ pub fn experiment<'a>(
     options: &'a Options,
     control: &'a Control,
 ) -> Result<Experiment<'a>> {
-    let job = Job { model, initial, options, control, started: Instant::now() };
+    let job = Job { model, initial, options, control, started: Instant::now(), first: 0 };
     Ok(job.experiment(questions, &control.cancel)?.0)
 }
 
@@ -64,15 +73,20 @@ pub fn path_options(options: &Options) -> PathOptions<'_> {
     let Options { adversary, time, interpret, max_steps, seed, .. } = *options;
     let strategy = options.strategy.as_deref();
     let grid = time.or(strategy.map(|strategy| strategy.grid)).unwrap_or(TimeGrid::Dense);
-    PathOptions { adversary: adversary.unwrap_or(Adversary::Uniform), strategy, grid, interpret, max_steps, seed }
+    let adversary = adversary.unwrap_or(Adversary::Uniform);
+    let paths = PathOptions { adversary, strategy: None, grid, interpret, max_steps, seed };
+    strategy.map_or(paths, |strategy| paths.under(strategy))
 }
 
+#[derive(Clone, Copy)]
 struct Job<'a> {
     model: &'a Model,
     initial: &'a [i64],
     options: &'a Options,
     control: &'a Control,
     started: Instant,
+    /// The index of its first property among those being checked.
+    first: usize,
 }
 
 /// What an answer must say about how the values of its paths were found.
@@ -100,19 +114,50 @@ impl Basis {
 }
 
 impl<'a> Job<'a> {
-    /// Gives the tracks of the plans that remain, and the warnings.
-    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Sampled, Vec<String>)> {
-        if questions_in(plans).next().is_none() {
-            return Ok(Default::default());
+    fn check(&self, mut plans: Vec<Result<Plan<'a>>>) -> Result<Checked> {
+        let (tracks, warnings) = self.sample(&mut plans)?;
+        let mut tracks = tracks.into_iter();
+        let answers = plans.into_iter().map(|plan| {
+            let plan = plan?;
+            self.answer(&plan, tracks.by_ref().take(plan.tracks()).collect())
+        });
+        Ok(Checked { answers: answers.collect(), warnings })
+    }
+
+    /// Finds an adversary, and then measures it on paths that had no part in that.
+    fn search(&self, plan: Plan<'a>, mut searched: Searched, warnings: &mut Vec<String>) -> Result<Answer> {
+        let Self { model, initial, options, control, first, .. } = *self;
+        let (property, question) = (plan.property, plan.questions[0].1);
+        let (options, note) =
+            search::find((model, initial), (first, &question), searched.optimum, options, &self.run(), control)?;
+        let mut checked = Job { options: &options, ..*self }.check(vec![Ok(plan)])?;
+        checked.warnings.retain(|warning| !warnings.contains(warning));
+        warnings.append(&mut checked.warnings);
+        let mut answer = checked.answers.remove(0)?;
+        if searched.to_refute && answer.verdict == Some(false) {
+            searched.example = search::example(model, (property, &question), answer.samples, &options, control);
         }
-        let run = Run {
+        answer.notes.extend(note);
+        Ok(Answer { adversary: None, strategy: options.strategy, searched: Some(searched), ..answer })
+    }
+
+    fn run(&self) -> Run<'a> {
+        Run {
             threads: self.options.thread_count(),
             cancel: &self.control.cancel,
             deadline: self.options.timeout.and_then(|timeout| self.started.checked_add(timeout)),
             progress: &|_| {},
             recorder: None,
             remote: None,
-        };
+        }
+    }
+
+    /// Gives the tracks of the plans that remain, and the warnings.
+    fn sample(&self, plans: &mut [Result<Plan<'a>>]) -> Result<(Sampled, Vec<String>)> {
+        if questions_in(plans).next().is_none() {
+            return Ok(Default::default());
+        }
+        let run = self.run();
         let all = |plans: &[_]| {
             let questions: Vec<_> = questions_in(plans).map(|(_, question)| question).collect();
             run.watched(|halt| self.experiment(&questions, halt))?
@@ -140,7 +185,7 @@ impl<'a> Job<'a> {
             let Ok(plan) = plan else { continue };
             for (place, track) in self.tracks(plan, &experiment, first, plans.len()).into_iter().enumerate() {
                 merged.extend(bases.by_ref().take(track.width()).reduce(Basis::with));
-                owners.push((owner, plan, place));
+                owners.push((self.first + owner, plan, place));
                 tracks.push(track);
             }
             first += plan.questions.len();

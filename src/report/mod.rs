@@ -6,6 +6,7 @@ mod markup;
 mod number;
 mod plot;
 mod samples;
+mod search;
 mod summary;
 mod table;
 mod text;

@@ -6,6 +6,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::{FORMAT_VERSION, adversary_name, guarantee_name};
 use crate::check::{Answer, Distribution, Ending, Quantile};
+use crate::logic::Optimum;
 use crate::model::Value;
 
 type Field = (&'static str, fn(&Answer) -> Json);
@@ -20,14 +21,13 @@ const FIELDS: &[Field] = &[
     (CONSTANTS, |a| a.constants.iter().map(|(name, value)| (name.as_str(), constant(*value))).collect()),
     ("engine", |a| json!(a.engine.name())),
     ("method", |a| json!(a.method)),
-    ("adversary", |a| json!(a.adversary.map(adversary_name))),
+    ("adversary", |a| json!(a.searched.as_ref().map(|_| "search").or(a.adversary.map(adversary_name)))),
     ("time", |a| json!(a.time.map(crate::TimeGrid::name))),
     ("verdict", |a| json!(a.verdict)),
     ("value", |a| real(a.value)),
     ("lower", |a| real(a.lower)),
     ("upper", |a| real(a.upper)),
-    // `bound` is part of the format, but applies only after a search for an adversary.
-    ("bound", |_| Json::Null),
+    ("bound", |a| json!(a.searched.as_ref().map(|s| if s.optimum == Optimum::Max { "lower" } else { "upper" }))),
     ("confidence", |a| real(a.confidence)),
     ("guarantee", |a| json!(a.guarantee.map(guarantee_name))),
     ("samples", |a| json!(a.samples)),

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::number::{counted, interval, percent, plain, significant};
+use super::search;
 use super::{adversary_name, guarantee_name};
 use crate::check::{Answer, Distribution, Ending, Engine, Progress};
 use crate::kernel::TimeGrid;
@@ -32,6 +33,7 @@ pub fn lines(answer: &Answer) -> Vec<String> {
         let (value, spread) = estimate.unwrap_or(("unknown".into(), String::new()));
         lines.push(format!("{value}{}{spread}", conditions(answer)));
     }
+    lines.extend(search::bound(answer));
     lines.extend(answer.distribution.iter().flat_map(|found| distribution(found, answer)));
     if let Some(paths @ 1..) = answer.undecided {
         lines.push(format!(
@@ -43,6 +45,7 @@ pub fn lines(answer: &Answer) -> Vec<String> {
         lines.push("interrupted: this is what was known so far".into());
     }
     lines.extend(answer.notes.iter().cloned());
+    lines.extend(search::example(answer));
     lines.extend(work(answer));
     lines.extend(answer.agrees.map(|agrees| match agrees {
         true => "the exact engine agrees".into(),
@@ -104,7 +107,7 @@ pub fn conditions(answer: &Answer) -> String {
         Optimum::Min => ", by the minimum over all adversaries".into(),
         Optimum::Max => ", by the maximum over all adversaries".into(),
     });
-    adversary.or(optimum).unwrap_or_default() + time
+    search::conditions(answer).or(adversary).or(optimum).unwrap_or_default() + time
 }
 
 fn error_rates(answer: &Answer) -> Option<String> {

@@ -112,7 +112,7 @@ fn value_text(PathValue { operator, is_truth, value, time, note }: &PathValue) -
 }
 
 /// To a tick of dense time, but with six digits of a smaller number.
-fn rounded(x: f64) -> String {
+pub(super) fn rounded(x: f64) -> String {
     let text = if x.abs() < 0.1 { format!("{x:.5e}") } else { format!("{x:.6}") };
     text.parse().unwrap_or(x).to_string()
 }

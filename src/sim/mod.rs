@@ -8,6 +8,7 @@ mod monitor;
 mod parallel;
 pub mod path;
 mod reach;
+pub mod search;
 mod series;
 mod tail;
 pub mod trace;

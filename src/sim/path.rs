@@ -34,6 +34,16 @@ pub struct PathOptions<'a> {
     pub seed: u64,
 }
 
+impl<'a> PathOptions<'a> {
+    /// A strategy that is just a built-in adversary runs as native code.
+    pub fn under(self, strategy: &'a Strategy) -> Self {
+        match strategy.as_builtin().filter(|_| strategy.grid == self.grid) {
+            Some(adversary) => Self { adversary, strategy: None, ..self },
+            None => Self { strategy: Some(strategy), ..self },
+        }
+    }
+}
+
 /// What one path says about one quantity.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Outcome {

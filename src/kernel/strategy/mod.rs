@@ -115,6 +115,12 @@ enum Play {
 }
 
 impl Strategy {
+    /// The built-in adversary that it is, if it has no rules of its own.
+    pub(crate) fn as_builtin(&self) -> Option<Adversary> {
+        let Fallback::Builtin(adversary) = self.fallback else { return None };
+        self.tables.is_empty().then_some(adversary)
+    }
+
     /// The choices that it makes in a position, each with its probability.
     pub(crate) fn distribution(&self, game: &Game, position: &[i64]) -> Result<Vec<(f64, Choice)>> {
         let contest = game.contest(position)?;

@@ -12,7 +12,7 @@ mod timeline;
 mod until;
 
 pub use build::{Builder, NestedAtom};
-pub use timeline::Timeline;
+pub use timeline::{Moments, Timeline};
 
 use super::reach::TargetId;
 use crate::error::Result;

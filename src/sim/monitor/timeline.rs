@@ -48,7 +48,7 @@ impl Timeline {
     }
 
     /// The last moment for a transition that is not past this upper bound.
-    pub(super) fn last_within(self, time: f64, strict: bool) -> f64 {
+    pub fn last_within(self, time: f64, strict: bool) -> f64 {
         let place = self.place(time);
         match self {
             Self::Real if strict && place == 0.0 => -1.0,
@@ -59,7 +59,7 @@ impl Timeline {
     }
 
     /// `None` if the window is empty.
-    pub(super) fn moments(self, window: &Window) -> Option<Moments> {
+    pub fn moments(self, window: &Window) -> Option<Moments> {
         let Bound { value: from, strict } = window.from;
         let after = self.last_within(from.value, !strict);
         let Some(to) = window.to else { return Some(Moments { after, last: f64::INFINITY }) };

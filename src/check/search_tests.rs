@@ -1,0 +1,121 @@
+//! The search for adversaries, against closed forms.
+
+use super::simulation_tests::ask;
+use super::*;
+use crate::kernel::Adversary;
+use crate::logic::Optimum;
+
+/// One may wait, go to and fro, bet once on 0.7, or try at 0.4 with a chance of 0.5 to be back.
+const BETS: &str = "mdp module m s:[0..3];
+    [wait] s=0 -> true; [to] s=0 -> (s'=3); [fro] s=3 -> (s'=0);
+    [bet] s=0 -> 0.7:(s'=1) + 0.3:(s'=2);
+    [try] s=0 -> 0.4:(s'=1) + 0.5:true + 0.1:(s'=2);
+    endmodule rewards [bet] true : 3; [try] true : 1; endrewards";
+
+/// Each attempt takes 2 to 5 and succeeds with 1/2. `spin` takes no time, and can be repeated for ever.
+const RETRIES: &str = "pta module m done:bool; b:bool; x:clock; invariant !done => x<=5 endinvariant
+    [spin] !done & x=0 -> (b'=!b);
+    [] !done & x>=2 -> 0.5:(done'=true) + 0.5:(x'=0);
+    endmodule rewards !done : 1; endrewards";
+
+fn options() -> Options {
+    Options { samples: Some(2000), threads: Some(1), confidence: 0.9999, ..Options::default() }
+}
+
+fn assert_finds(model: &str, cases: &[(&str, f64)]) {
+    for &(property, optimum) in cases {
+        let answer = ask(model, property, &options()).unwrap();
+        let (lower, upper) = (answer.lower.unwrap(), answer.upper.unwrap());
+        assert!(lower - 1e-9 <= optimum && optimum <= upper + 1e-9, "{property}: [{lower}, {upper}]");
+        assert_eq!((answer.ending, answer.undecided), (Ending::Done, Some(0)), "{property}");
+        let sought = if property.contains("max") { Optimum::Max } else { Optimum::Min };
+        assert_eq!(answer.searched.unwrap().optimum, sought);
+    }
+}
+
+#[test]
+fn optima_of_an_mdp_are_found_past_loops_that_tie() {
+    assert_finds(
+        BETS,
+        &[
+            ("Pmax=? [ F s=1 ]", 0.8),
+            ("Pmax=? [ F<=2 s=1 ]", 0.4 + 0.5 * 0.7),
+            ("Pmax=? [ X s=1 ]", 0.7),
+            ("Pmin=? [ F s=1 ]", 0.0),
+            ("Pmin=? [ G s!=2 ]", 0.7),
+            ("Rmin=? [ F s=1|s=2 ]", 2.0),
+            ("Rmax=? [ C<=2 ]", 3.0),
+            ("Tmin=? [ F s=1|s=2 ]", 1.0),
+            ("Pmax=? [ Q{>=0.5}<=3 s=1 ]", 0.4 + 0.5 * 0.7),
+        ],
+    );
+}
+
+#[test]
+fn optima_of_a_pta_let_time_pass() {
+    assert_finds(
+        RETRIES,
+        &[
+            ("Pmin=? [ F<=10 done ]", 0.75),
+            ("Pmin=? [ F<10 done ]", 0.5),
+            ("Pmax=? [ F<=6 done ]", 0.875),
+            ("Pmax=? [ G<=14 !done ]", 0.25),
+            ("Pmin=? [ F done ]", 1.0),
+            ("Tmin=? [ F done ]", 4.0),
+            ("Rmax=? [ F done ]", 10.0),
+            ("Rmax=? [ I=7 ]", 0.5),
+            ("Rmin=? [ C<=3 ]", 2.5),
+        ],
+    );
+}
+
+#[test]
+fn verdicts_say_which_adversary_they_are_about() {
+    for (property, verdict, words) in [
+        ("P>=0.8 [ F<=10 done ]", false, "false: refuted by the worst adversary found"),
+        ("P>=0.7 [ F<=10 done ]", true, "true for the worst adversary found"),
+        ("Pmax>=0.8 [ F<=6 done ]", true, "true: witnessed by the best adversary found"),
+        ("Pmin<=0.7 [ F<=10 done ]", false, "false for the best adversary found"),
+    ] {
+        let answer = ask(RETRIES, property, &Options { samples: None, ..options() }).unwrap();
+        assert_eq!(answer.verdict, Some(verdict), "{property}");
+        let text = crate::Report { answers: vec![answer.clone()], ..Default::default() }.to_text();
+        assert!(text.contains(words), "{text}");
+        let example = answer.searched.unwrap().example;
+        assert_eq!(example.is_some(), words.contains("refuted"));
+        assert!(example.is_none_or(|path| path.time == 10.0));
+    }
+}
+
+/// Each of the counters is best raised by `up`, with 0.9 against 0.1, and there are 41^6 states.
+#[test]
+fn a_model_that_does_not_fit_still_gets_far_beyond_uniform() {
+    let module = |i| {
+        format!(
+            "module m{i} c{i}:[0..40]; [] c{i}<40 -> 0.9:(c{i}'=c{i}+1) + 0.1:true;
+            [] c{i}<40 -> 0.1:(c{i}'=c{i}+1) + 0.9:true; endmodule "
+        )
+    };
+    let model = format!("mdp {}", (0..6).map(module).collect::<String>());
+    let property = "Pmax=? [ F<=12 c0+c1+c2+c3+c4+c5>=10 ]";
+    let small = Options { max_memory: Some(1 << 16), ..options() };
+    let uniform = ask(&model, property, &Options { adversary: Some(Adversary::Uniform), ..options() }).unwrap();
+    let found = ask(&model, property, &small).unwrap();
+    let optimum = 0.9f64.powi(12) + 12.0 * 0.9f64.powi(11) * 0.1 + 66.0 * 0.9f64.powi(10) * 0.01;
+    assert!(uniform.upper.unwrap() < 0.05 && found.lower.unwrap() <= optimum && optimum <= found.upper.unwrap());
+    assert!(found.notes[0].contains("could not solve all"));
+}
+
+#[test]
+fn what_a_search_cannot_take_is_refused_by_name() {
+    for (property, name) in [
+        ("Rmax=? [ S ]", "long-run"),
+        ("Pmax=? [ F P>0.5 [ X s=1 ] ]", "nested"),
+        ("P=? [ F P>0.5 [ X s=1 ] ]", "least or greatest"),
+        ("1-Pmax=? [ F s=1 ]", "arithmetic"),
+    ] {
+        let error = ask(BETS, property, &Options { search: true, ..options() }).unwrap_err();
+        assert!(error.message().contains(name), "{error}");
+    }
+    assert!(ask(BETS, "P=? [ F P>0.5 [ X s=1 ] ]", &options()).unwrap_err().message().contains("nested"));
+}

@@ -1,0 +1,150 @@
+//! The positions of a game that are nearest to its start, as far as a budget allows.
+
+use super::objective::{Effect, Objective};
+use super::positions::Positions;
+use super::{Search, Stage};
+use crate::error::Result;
+use crate::exact::Process;
+use crate::kernel::strategy::{Choice, Game, Table};
+
+/// The state of the process in which every decided path is.
+pub const END: usize = 0;
+pub const START: usize = 1;
+const MOST_POSITIONS: usize = 1_500_000;
+const MOST_BYTES: usize = 1 << 30;
+
+/// The moments of each window that are tried. Fewer of them lead to far fewer positions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Menu {
+    All,
+    Latest,
+    Earliest,
+}
+
+impl Menu {
+    fn narrow(self, mut choices: Vec<Choice>) -> Vec<Choice> {
+        if self != Self::All {
+            choices.dedup_by(|other, kept| {
+                let (Choice::Move(other), Choice::Move(kept)) = (other, kept) else { return false };
+                let is_same = other.sync == kept.sync && other.commands == kept.commands;
+                if is_same && (other.delay > kept.delay) == (self == Self::Latest) {
+                    kept.delay = other.delay;
+                }
+                is_same
+            });
+        }
+        choices
+    }
+}
+
+pub struct Arena {
+    menu: Menu,
+    positions: Positions,
+    /// The choices of an explored position are those of the menu, in order. Any other has one, which ends the path.
+    pub process: Process,
+    /// What each choice earns on average, with the values of the paths that it decides.
+    pub gains: Vec<f64>,
+    /// Whether each choice takes time.
+    pub lasts: Vec<bool>,
+    /// The positions before this one are explored. The rest are the frontier.
+    explored: usize,
+}
+
+impl Arena {
+    /// Breadth first, until nothing is left or the work is spent.
+    pub fn explore(search: &Search, game: &Game, objective: &Objective, menu: Menu, mut work: u64) -> Result<Self> {
+        let (positions, process) = (Positions::default(), Process::default());
+        let mut arena = Self { menu, positions, process, gains: Vec::new(), lasts: Vec::new(), explored: START };
+        arena.positions.insert(&[]);
+        arena.add_ending(0.0);
+        arena.positions.insert(&game.start(search.initial));
+        let mut entries = Vec::new();
+        // Solving takes about twice as much again.
+        let room = search.max_memory.min(MOST_BYTES) / 3;
+        while !arena.is_whole() && work > 0 && arena.positions.len() < MOST_POSITIONS && arena.bytes() < room {
+            search.report(Stage::Positions(arena.positions.len()), arena.explored)?;
+            let position = arena.positions.get(arena.explored);
+            work = work.saturating_sub(search.step_cost());
+            for choice in menu.narrow(game.choices(&position)?) {
+                entries.clear();
+                let gain = match objective.effect(&position, &choice)? {
+                    Effect::Ends(value) => {
+                        entries.push((END as u32, 1.0));
+                        value
+                    }
+                    Effect::Earns(reward) => {
+                        let mut decided = Ok(0.0);
+                        game.outcomes(&position, &choice, |probability, next| match objective.on_entry(next) {
+                            Ok(None) => entries.push((arena.positions.insert(next), probability)),
+                            Ok(Some(value)) => {
+                                entries.push((END as u32, probability));
+                                decided.iter_mut().for_each(|sum| *sum += probability * value);
+                            }
+                            Err(error) => decided = Err(error),
+                        })?;
+                        // Probabilities that sum to a little over 1 would make a loop look profitable.
+                        let total: f64 = entries.iter().map(|(_, probability)| probability).sum();
+                        entries.iter_mut().for_each(|(_, probability)| *probability /= total);
+                        reward + decided? / total
+                    }
+                };
+                work = work.saturating_sub((entries.len() * (position.len() + 8) / 2) as u64);
+                arena.process.push_choice(&mut entries);
+                arena.gains.push(gain);
+                arena.lasts.push(objective.duration(&choice) > 0.0);
+            }
+            arena.process.end_state();
+            arena.explored += 1;
+        }
+        Ok(arena)
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.explored == self.positions.len()
+    }
+
+    /// Takes this as the value of each position on the frontier.
+    pub fn close(&mut self, value: f64) {
+        (self.explored..self.positions.len()).for_each(|_| self.add_ending(value));
+    }
+
+    /// The rules for the positions that the policy reaches, where there is something to choose.
+    pub fn table(&self, search: &Search, game: &Game, policy: &[u32]) -> Result<Table> {
+        let width = game.width();
+        let mut table = Table { observed: (0..width).collect(), rules: Default::default() };
+        let (mut seen, mut open) = (vec![false; self.positions.len()], vec![START]);
+        (seen[END], seen[START]) = (true, true);
+        let mut room = search.max_memory.min(MOST_BYTES) / 2 / (8 * width + 128);
+        let mut next = 0;
+        while let Some(&state) = open.get(next).filter(|_| room > 0) {
+            search.report(Stage::Positions(self.positions.len()), next)?;
+            next += 1;
+            let (all, chosen) = (self.process.choices(state), policy[state] as usize);
+            if state >= self.explored || !all.contains(&chosen) {
+                continue;
+            }
+            if all.len() > 1 || self.menu != Menu::All {
+                let position = self.positions.get(state);
+                let contest = game.contest(&position)?;
+                let decision =
+                    contest.decision(&self.menu.narrow(game.choices_in(&position, &contest))[chosen - all.start]);
+                table.rules.insert(position.into(), decision);
+                room -= 1;
+            }
+            let targets = self.process.entries(chosen).map(|(target, _)| target);
+            open.extend(targets.filter(|&target| !std::mem::replace(&mut seen[target], true)));
+        }
+        Ok(table)
+    }
+
+    fn add_ending(&mut self, value: f64) {
+        self.process.push_choice(&mut [(END as u32, 1.0)]);
+        self.process.end_state();
+        self.gains.push(value);
+        self.lasts.push(false);
+    }
+
+    fn bytes(&self) -> usize {
+        self.positions.bytes() + 13 * self.gains.len() + 12 * self.process.targets.len()
+    }
+}

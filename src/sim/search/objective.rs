@@ -1,0 +1,273 @@
+//! A quantity as a game: what must be remembered, where a path is decided, and what each move earns.
+
+use crate::error::Result;
+use crate::kernel::TimeGrid;
+use crate::kernel::race::MAX_TICKS;
+use crate::kernel::reference::Interpreter;
+use crate::kernel::strategy::{Choice, Memory};
+use crate::logic::{Accumulation, Frequency, Measure, PathFormula, Quantity, Share, StateFormula};
+use crate::model::{Comparison, Expr, Model, Node};
+use crate::sim::monitor::{Moments, Timeline};
+use crate::source::Span;
+
+pub struct Objective<'a> {
+    model: &'a Model,
+    span: &'a Span,
+    timeline: Timeline,
+    kind: Kind,
+    /// Whether the value is that of the formula's negation.
+    negated: bool,
+}
+
+/// Times are those of the timeline, and `last` is the last moment at which a transition counts.
+enum Kind {
+    Until {
+        hold: Expr,
+        goal: Expr,
+        window: Moments,
+    },
+    FrequencyUntil {
+        hold: Expr,
+        goal: Expr,
+        frequency: Frequency,
+        last: f64,
+    },
+    /// The shares among the sides are of the same length.
+    Shares {
+        sides: [Side; 2],
+        comparison: Comparison,
+        length: f64,
+    },
+    Reach {
+        measure: Measure,
+        goal: Expr,
+    },
+    Cumulative {
+        measure: Measure,
+        end: f64,
+        last: f64,
+    },
+    Instant {
+        measure: Measure,
+        last: f64,
+    },
+    Total {
+        measure: Measure,
+    },
+}
+
+enum Side {
+    Number(i64, i64),
+    Share(Expr),
+}
+
+/// What a choice does to the value of a path.
+pub enum Effect {
+    Earns(f64),
+    /// The path is decided before the transition fires, with so much more.
+    Ends(f64),
+}
+
+/// `"deadlock"` in a `pta` counts as false. That can cost the search its optimum, but no result its truth.
+fn plain(formula: &StateFormula) -> Expr {
+    formula.expr.substitute(&mut |e| matches!(e.node(), Node::Operator(_)).then(|| Expr::bool(false)))
+}
+
+impl<'a> Objective<'a> {
+    /// `None` if a position does not tell enough about the quantity.
+    pub fn new(model: &'a Model, grid: TimeGrid, quantity: &Quantity, span: &'a Span) -> Option<Self> {
+        let (timeline, mut negated) = (Timeline::of(model.kind, grid), false);
+        let kind = match quantity {
+            Quantity::Probability(formula) => {
+                let mut formula = formula;
+                while let PathFormula::Not(inner) = formula {
+                    (formula, negated) = (inner, !negated);
+                }
+                Kind::of_formula(formula, timeline)?
+            }
+            &Quantity::Expectation(measure, ref over) => match over {
+                Accumulation::Until(goal) => Kind::Reach { measure, goal: plain(goal) },
+                Accumulation::Cumulative(time) => {
+                    let (end, last) = (timeline.place(time.value), timeline.last_within(time.value, false));
+                    Kind::Cumulative { measure, end, last }
+                }
+                Accumulation::Instant(time) => Kind::Instant { measure, last: timeline.last_within(time.value, false) },
+                Accumulation::Total => Kind::Total { measure },
+                Accumulation::LongRun => return None,
+            },
+            Quantity::Steady(_) => return None,
+        };
+        Some(Self { model, span, timeline, kind, negated })
+    }
+
+    pub fn memory(&self) -> Memory {
+        let (horizon, counted) = match &self.kind {
+            Kind::Until { window, .. } if window.last.is_finite() => (Some(window.last), Vec::new()),
+            Kind::Until { window, .. } => ((window.after >= 0.0).then_some(window.after + 1.0), Vec::new()),
+            Kind::FrequencyUntil { hold, last, .. } => (Some(*last), vec![hold.clone()]),
+            Kind::Shares { sides, length, .. } => {
+                let of = |side: &Side| if let Side::Share(of) = side { Some(of.clone()) } else { None };
+                (Some(*length), sides.iter().filter_map(of).collect())
+            }
+            Kind::Cumulative { last, .. } | Kind::Instant { last, .. } => (Some(*last), Vec::new()),
+            Kind::Reach { .. } | Kind::Total { .. } => (None, Vec::new()),
+        };
+        Memory { horizon: horizon.map(|horizon| (horizon as i64).clamp(0, MAX_TICKS)), counted }
+    }
+
+    pub fn is_probability(&self) -> bool {
+        matches!(self.kind, Kind::Until { .. } | Kind::FrequencyUntil { .. } | Kind::Shares { .. })
+    }
+
+    pub fn is_total(&self) -> bool {
+        matches!(self.kind, Kind::Total { .. })
+    }
+
+    /// The value of a path that reaches the goal of an until formula.
+    pub fn on_goal(&self) -> Option<f64> {
+        matches!(self.kind, Kind::Until { .. }).then(|| self.verdict(true))
+    }
+
+    /// The value of a path that moves for ever, earns nothing more and is never decided.
+    pub fn for_ever(&self) -> f64 {
+        match self.kind {
+            Kind::Reach { .. } => f64::INFINITY,
+            _ if self.is_probability() => self.verdict(false),
+            _ => 0.0,
+        }
+    }
+
+    /// The steps or ticks that a choice takes.
+    pub fn duration(&self, choice: &Choice) -> f64 {
+        match choice {
+            Choice::Rest => f64::INFINITY,
+            _ if self.timeline == Timeline::Steps => 1.0,
+            Choice::Move(taken) => taken.delay as f64,
+        }
+    }
+
+    /// What is left to earn, if entering this position decides the path.
+    pub fn on_entry(&self, position: &[i64]) -> Result<Option<f64>> {
+        let (here, now, counts) = self.read(position);
+        Ok(match &self.kind {
+            Kind::Until { goal, window, .. } if now > window.after && self.holds(here, goal)? => {
+                Some(self.verdict(now <= window.last))
+            }
+            Kind::Until { hold, .. } if !self.holds(here, hold)? => Some(self.verdict(false)),
+            Kind::FrequencyUntil { goal, frequency, .. } if self.holds(here, goal)? => {
+                let share = (*frequency.share.numer(), *frequency.share.denom());
+                Some(self.verdict(now == 0.0 || compares((counts[0], now as i64), frequency.comparison, share)))
+            }
+            Kind::Reach { goal, .. } if self.holds(here, goal)? => Some(0.0),
+            _ => None,
+        })
+    }
+
+    /// For a position that [`Self::on_entry`] has left open.
+    pub fn effect(&self, position: &[i64], choice: &Choice) -> Result<Effect> {
+        let (here, now, counts) = self.read(position);
+        let duration = self.duration(choice);
+        let (then, rests) = (now + duration, duration.is_infinite());
+        let staying = |measure, duration: f64| -> Result<f64> {
+            let rate = rate(here, measure)?;
+            Ok(if rate == 0.0 { 0.0 } else { rate * duration / self.timeline.per_unit() })
+        };
+        Ok(match &self.kind {
+            Kind::Until { goal, window, .. }
+                if then > window.after && (rests || self.timeline != Timeline::Steps) && self.holds(here, goal)? =>
+            {
+                Effect::Ends(self.verdict(true))
+            }
+            Kind::Until { window: Moments { last, .. }, .. } | Kind::FrequencyUntil { last, .. }
+                if rests || then > *last =>
+            {
+                Effect::Ends(self.verdict(false))
+            }
+            Kind::Shares { sides, comparison, length } if then >= *length => {
+                let mut counts = counts.iter();
+                let mut fraction = |side: &Side| -> Result<_> {
+                    Ok(match side {
+                        Side::Number(part, whole) => (*part, *whole),
+                        Side::Share(of) => {
+                            let rest = if self.holds(here, of)? { (length - now) as i64 } else { 0 };
+                            (counts.next().map_or(rest, |count| count + rest), *length as i64)
+                        }
+                    })
+                };
+                Effect::Ends(self.verdict(compares(fraction(&sides[0])?, *comparison, fraction(&sides[1])?)))
+            }
+            Kind::Reach { .. } if rests => Effect::Ends(f64::INFINITY),
+            &Kind::Cumulative { measure, end, last } if then > last => Effect::Ends(staying(measure, end - now)?),
+            &Kind::Instant { measure, last } if then > last => Effect::Ends(rate(here, measure)?),
+            &(Kind::Reach { measure, .. } | Kind::Cumulative { measure, .. } | Kind::Total { measure }) => {
+                match (choice, measure) {
+                    (Choice::Rest, _) => Effect::Ends(staying(measure, duration)?),
+                    (_, Measure::Time) => Effect::Earns(staying(measure, duration)?),
+                    (Choice::Move(taken), Measure::Reward(id)) => {
+                        let action = self.model[taken.sync].action;
+                        Effect::Earns(staying(measure, duration)? + here.transition_reward(id, action)?)
+                    }
+                }
+            }
+            _ => Effect::Earns(0.0),
+        })
+    }
+
+    fn read<'p>(&'p self, position: &'p [i64]) -> (Interpreter<'p>, f64, &'p [i64]) {
+        let (state, memory) = position.split_at(self.model.variables.len());
+        (Interpreter::new(self.model, state), memory[0] as f64, &memory[1..])
+    }
+
+    fn holds(&self, here: Interpreter, condition: &Expr) -> Result<bool> {
+        here.located(condition.eval_bool(here.state), self.span)
+    }
+
+    fn verdict(&self, holds: bool) -> f64 {
+        f64::from(holds != self.negated)
+    }
+}
+
+impl Kind {
+    fn of_formula(formula: &PathFormula, timeline: Timeline) -> Option<Self> {
+        Some(match formula {
+            PathFormula::Until { hold, window, goal } => {
+                Self::Until { hold: plain(hold), goal: plain(goal), window: timeline.moments(window)? }
+            }
+            PathFormula::Next(_, goal) if timeline == Timeline::Steps => {
+                Self::Until { hold: Expr::bool(true), goal: plain(goal), window: Moments { after: 0.0, last: 1.0 } }
+            }
+            PathFormula::FrequencyUntil { hold, frequency, limit, goal } => {
+                let last = limit.map_or(f64::INFINITY, |limit| timeline.last_within(limit.value, false));
+                Self::FrequencyUntil { hold: plain(hold), goal: plain(goal), frequency: *frequency, last }
+            }
+            PathFormula::CompareShares { left, comparison, right } => {
+                let mut lengths = Vec::new();
+                let sides = [left, right].map(|share| match share {
+                    Share::Number(number) => Side::Number(*number.numer(), *number.denom()),
+                    Share::Of { formula, limit } => {
+                        // Positions `0..=k` are k + 1.
+                        let length = timeline.place(limit.value) + f64::from(timeline == Timeline::Steps);
+                        lengths.push(length.ceil().max(1.0));
+                        Side::Share(plain(formula))
+                    }
+                });
+                lengths.dedup();
+                let [length] = lengths[..] else { return None };
+                Self::Shares { sides, comparison: *comparison, length }
+            }
+            _ => return None,
+        })
+    }
+}
+
+fn rate(here: Interpreter, measure: Measure) -> Result<f64> {
+    match measure {
+        Measure::Time => Ok(1.0),
+        Measure::Reward(id) => here.state_reward(id),
+    }
+}
+
+/// Of two fractions with positive denominators.
+fn compares(left: (i64, i64), comparison: Comparison, right: (i64, i64)) -> bool {
+    comparison.holds(i128::from(left.0) * i128::from(right.1), i128::from(right.0) * i128::from(left.1))
+}
