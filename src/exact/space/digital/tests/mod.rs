@@ -1,5 +1,6 @@
 mod closed_forms;
 mod random;
+mod strategies;
 
 use crate::error::Result;
 use crate::exact::Resources;

@@ -9,7 +9,7 @@ use crate::testing::{initial_state, model};
 
 /// Two modules whose times are multiples of `unit`. Only an escape after some delay goes back to an earlier location,
 /// so time diverges. Escapes are open at every deadline, but with `lock` some are left out.
-fn network(seed: u64, unit: u64, lock: bool) -> (Model, String) {
+pub fn network(seed: u64, unit: u64, lock: bool) -> (Model, String) {
     let mut stream = Stream::of_path(17, seed);
     let mut below = |n: u64| stream.below(n);
     let mut text = String::from("pta\n");

@@ -1,0 +1,69 @@
+//! The spaces over a game's positions are held to those over the model's states, which are built in another way.
+
+use super::ADVERSARIES;
+use super::random::network;
+use crate::exact::{Evaluator, Resources};
+use crate::kernel::strategy::{Fallback, Memory};
+use crate::kernel::{Strategy, TimeGrid};
+use crate::logic::StateFormula;
+use crate::model::{Model, ModelType};
+use crate::source::Source;
+use crate::syntax::{Instance, ModelFile, PropertyFile};
+use crate::testing::{Faults, RandomModel, initial_state};
+
+/// Visits formulas on random networks and decision processes. `A` and `B` stand for conditions.
+fn on_random_models(formulas: &[String], mut visit: impl FnMut(&Model, &[Vec<i64>], &StateFormula, &str)) {
+    for seed in 0..120 {
+        let (text, a, b) = if seed % 2 == 0 {
+            (network(seed, 1 + seed % 4 / 2, false).1, "s1!=2".into(), "s0=3".into())
+        } else {
+            let mut random = RandomModel::new(seed, 2, Faults::None);
+            (random.text(ModelType::Mdp, 5), random.condition(1), random.condition(0))
+        };
+        let asked = formulas.join(";\n").replace('A', &a).replace('B', &b);
+        let file = ModelFile::parse(Source::new("model", &text)).unwrap();
+        let asked = [PropertyFile::parse(Source::new("asked", asked)).unwrap()];
+        let instance = Instance::new(&file, &asked, &[]).unwrap();
+        for property in (0..formulas.len()).map(|index| instance.property(index).unwrap()) {
+            let (model, case) = (instance.model(), format!("{}\n{text}", property.text));
+            visit(model, &[initial_state(model)], &property.formula, &case);
+        }
+    }
+}
+
+fn overlap(a: (f64, f64), b: (f64, f64)) -> bool {
+    a.0 <= b.1 + 1e-9 && b.0 <= a.1 + 1e-9
+}
+
+#[test]
+fn a_strategy_without_rules_has_the_values_of_its_fallback() {
+    let formulas = ["P=? [ X[1,2] B ]", "P=? [ A U(1,4] B ]", "P=? [ F<=2 B ]", "P=? [ Q{>=0.5}<=4 A ]", "R=? [ C<=4 ]"];
+    let (resources, mut uncertain) = (Resources::silent(1 << 30), 0);
+    on_random_models(&formulas.map(String::from), |model, initial, formula, case| {
+        for (adversary, horizon) in ADVERSARIES.into_iter().zip([Some(2), None, Some(5)]) {
+            let (memory, fallback) = (Memory { horizon, counted: Vec::new() }, Fallback::Builtin(adversary));
+            let strategy = Strategy { grid: TimeGrid::Digital, memory, tables: Vec::new(), fallback };
+            let [truth, found] = [None, Some(&strategy)].map(|strategy| {
+                let mut evaluator = Evaluator::new(model, initial, Some(adversary), 1e-9).following(strategy);
+                evaluator.evaluate(formula, &resources).unwrap().bounds.unwrap()
+            });
+            assert!(overlap(truth, found), "{adversary:?}: {truth:?} {found:?} {case}");
+            uncertain += usize::from(truth.0.fract() > 0.01 && truth.0.fract() < 0.99);
+        }
+    });
+    assert!(uncertain > 40, "only {uncertain} values are decided by chance");
+}
+
+#[test]
+fn an_optimal_strategy_attains_the_optimum() {
+    let forms = ["P# [ A U B ]", "P# [ F<=3 B ]", "P# [ G<4 !(B) ]", "P# [ A U(2,4] B ]", "P# [ A U>=3 B ]", "T# [ F B ]"];
+    let formulas: Vec<_> = forms.iter().flat_map(|form| ["min=?", "max=?"].map(|how| form.replace('#', how))).collect();
+    let resources = Resources::silent(1 << 30);
+    on_random_models(&formulas, |model, initial, formula, case| {
+        let mut open = Evaluator::new(model, initial, None, 1e-6);
+        let best = open.evaluate(formula, &resources).unwrap().bounds.unwrap();
+        let strategy = open.optimal(formula, &resources).unwrap_or_else(|error| panic!("{error:?} {case}"));
+        let mut replay = Evaluator::new(model, initial, None, 1e-6).following(Some(&strategy));
+        assert!(overlap(best, replay.evaluate(formula, &resources).unwrap().bounds.unwrap()), "{case}");
+    });
+}
