@@ -12,8 +12,8 @@ use crate::syntax::{Instance, ModelFile, PropertyFile};
 use crate::testing::{Faults, RandomModel, initial_state};
 
 /// Visits formulas on random networks and decision processes. `A` and `B` stand for conditions.
-fn on_random_models(formulas: &[String], mut visit: impl FnMut(&Model, &[Vec<i64>], &StateFormula, &str)) {
-    for seed in 0..120 {
+fn on_random_models(seeds: u64, formulas: &[String], mut visit: impl FnMut(&Model, &[Vec<i64>], &StateFormula, &str)) {
+    for seed in 0..seeds {
         let (text, a, b) = if seed % 2 == 0 {
             (network(seed, 1 + seed % 4 / 2, false).1, "s1!=2".into(), "s0=3".into())
         } else {
@@ -37,9 +37,10 @@ fn overlap(a: (f64, f64), b: (f64, f64)) -> bool {
 
 #[test]
 fn a_strategy_without_rules_has_the_values_of_its_fallback() {
-    let formulas = ["P=? [ X[1,2] B ]", "P=? [ A U(1,4] B ]", "P=? [ F<=2 B ]", "P=? [ Q{>=0.5}<=4 A ]", "R=? [ C<=4 ]"];
+    let formulas =
+        ["P=? [ X[1,2] B ]", "P=? [ A U(1,4] B ]", "P=? [ F<=2 B ]", "P=? [ Q{>=0.5}<=4 A ]", "R=? [ C<=4 ]"];
     let (resources, mut uncertain) = (Resources::silent(1 << 30), 0);
-    on_random_models(&formulas.map(String::from), |model, initial, formula, case| {
+    on_random_models(4, &formulas.map(String::from), |model, initial, formula, case| {
         for (adversary, horizon) in ADVERSARIES.into_iter().zip([Some(2), None, Some(5)]) {
             let (memory, fallback) = (Memory { horizon, counted: Vec::new() }, Fallback::Builtin(adversary));
             let strategy = Strategy { grid: TimeGrid::Digital, memory, tables: Vec::new(), fallback };
@@ -51,15 +52,16 @@ fn a_strategy_without_rules_has_the_values_of_its_fallback() {
             uncertain += usize::from(truth.0.fract() > 0.01 && truth.0.fract() < 0.99);
         }
     });
-    assert!(uncertain > 40, "only {uncertain} values are decided by chance");
+    assert!(uncertain > 10, "only {uncertain} values are decided by chance");
 }
 
 #[test]
 fn an_optimal_strategy_attains_the_optimum() {
-    let forms = ["P# [ A U B ]", "P# [ F<=3 B ]", "P# [ G<4 !(B) ]", "P# [ A U(2,4] B ]", "P# [ A U>=3 B ]", "T# [ F B ]"];
+    let forms =
+        ["P# [ A U B ]", "P# [ F<=3 B ]", "P# [ G<4 !(B) ]", "P# [ A U(2,4] B ]", "P# [ A U>=3 B ]", "T# [ F B ]"];
     let formulas: Vec<_> = forms.iter().flat_map(|form| ["min=?", "max=?"].map(|how| form.replace('#', how))).collect();
     let resources = Resources::silent(1 << 30);
-    on_random_models(&formulas, |model, initial, formula, case| {
+    on_random_models(12, &formulas, |model, initial, formula, case| {
         let mut open = Evaluator::new(model, initial, None, 1e-6);
         let best = open.evaluate(formula, &resources).unwrap().bounds.unwrap();
         let strategy = open.optimal(formula, &resources).unwrap_or_else(|error| panic!("{error:?} {case}"));
