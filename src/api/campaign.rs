@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
+use super::Input;
+use super::study::under;
 use super::sweep::{self, Point, Sweep};
 use crate::check::{self, Answer, Control, Options};
 use crate::error::{Error, ErrorKind, Result};
@@ -21,6 +23,7 @@ pub struct Campaign<'a> {
     pub files: &'a [PropertyFile],
     /// Picks the indices of the properties to check.
     pub choose: &'a dyn Fn(&Instance) -> Result<Vec<usize>>,
+    pub adversary: Option<&'a Input>,
     pub init: Option<Arc<Source>>,
     pub options: &'a Options,
     pub control: &'a Control,
@@ -137,13 +140,17 @@ impl<'a> Campaign<'a> {
 
         let labels = points.iter().map(|&point| sweep::values(&sweep.points[point])).collect();
         let origin = self.study.as_ref().map(|study| Arc::new(serde_json::json!([study, group])));
-        let options = Options { init, timeout, origin, points: labels, ..self.options.clone() };
+        let options = Options { init, timeout, origin, points: labels, ..under(self.adversary, &first, self.options)? };
         let checked = check::check(first.model(), &properties, &options, self.control);
         let engines = checked.answers.len() / properties.len();
         for (index, answer) in checked.answers.into_iter().enumerate() {
             let (point, property) = (points[index / engines], &properties[index / engines]);
             match answer {
-                Ok(answer) => {
+                Ok(mut answer) => {
+                    if options.adversary_file.is_some() {
+                        (answer.adversary, answer.strategy) = (None, options.strategy.clone());
+                        answer.adversary_file.clone_from(&options.adversary_file);
+                    }
                     found.answers.push((point, Answer { constants: sweep::values(&sweep.points[point]), ..answer }))
                 }
                 Err(error) => found.fail(sweep, point, property.name.clone(), Some(property.text.clone()), error),

@@ -1,8 +1,10 @@
 //! A model with the questions asked of it.
 
+mod adversary;
 mod remote;
 mod simulate;
 
+pub(super) use adversary::under;
 pub use remote::serve;
 
 use super::campaign::Campaign;
@@ -23,12 +25,13 @@ pub struct Study {
     selected: Vec<String>,
     constants: Vec<(String, String)>,
     init: Option<String>,
+    adversary: Option<Input>,
 }
 
 impl Study {
     pub fn new(model: Input) -> Self {
         let (property_files, formulas, selected, constants) = Default::default();
-        Self { model, property_files, formulas, selected, constants, init: None }
+        Self { model, property_files, formulas, selected, constants, init: None, adversary: None }
     }
 
     /// Adds a property file. All of it is checked, unless [`Self::select`] or [`Self::formula`] says what to check.
@@ -102,7 +105,16 @@ impl Study {
         let init = self.init.as_ref().map(|condition| Input::text("--init", condition)).transpose()?;
         let choose = &|instance: &Instance| self.chosen(instance, &instance.property_names());
         let study = control.cluster.as_ref().map(|_| self.to_json());
-        work(&Campaign { model: &model, files: &files, choose, init: init.map(|init| init.0), options, control, study })
+        work(&Campaign {
+            model: &model,
+            files: &files,
+            choose,
+            adversary: self.adversary.as_ref(),
+            init: init.map(|init| init.0),
+            options,
+            control,
+            study,
+        })
     }
 
     /// The property files, and then each formula as a file of its own.

@@ -32,6 +32,8 @@ pub struct Answer {
     pub adversary: Option<Adversary>,
     /// The adversary that the answer is about, if it is not a built-in one.
     pub strategy: Option<Arc<Strategy>>,
+    /// The file that it was read from, if it was not found by this check.
+    pub adversary_file: Option<String>,
     /// Where that adversary was searched for. The value is then a one-sided bound on the optimum.
     pub searched: Option<Searched>,
     /// Where the value is the least or the greatest over all adversaries.
@@ -99,6 +101,7 @@ impl Answer {
             method,
             adversary: None,
             strategy: None,
+            adversary_file: None,
             searched: None,
             optimum: None,
             time: None,

@@ -40,7 +40,9 @@ pub struct Options {
     /// `None` lets the formula say which adversaries it is about.
     pub adversary: Option<Adversary>,
     /// A saved adversary. Every formula is then evaluated under it.
-    pub strategy: Option<Arc<Strategy>>,
+    pub(crate) strategy: Option<Arc<Strategy>>,
+    /// The file that it was read from.
+    pub(crate) adversary_file: Option<String>,
     /// Refuse a property that does not say which adversary to search for, instead of taking `uniform`.
     pub search: bool,
     /// `None` lets the engine choose.
@@ -89,6 +91,7 @@ impl Default for Options {
             engine: Engine::default(),
             adversary: None,
             strategy: None,
+            adversary_file: None,
             search: false,
             time: None,
             init: None,

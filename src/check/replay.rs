@@ -97,7 +97,9 @@ pub fn replay(
     };
     let (path, cancel) = (judged.as_ref().map_or(wanted.path, |judged| judged.path), &control.cancel);
     let TraceOptions { transitions, rows, .. } = *wanted;
-    let trace = Trace { model, initial, options: paths, path, extent, shown, transitions, rows, cancel };
+    let adversary_file = options.adversary_file.as_deref();
+    let trace =
+        Trace { model, initial, options: paths, adversary_file, path, extent, shown, transitions, rows, cancel };
     let (mut finish, mut error) = trace.run(observer)?;
     match judged.map(|judged| judged.values) {
         Some(Ok(values)) => finish.values = values,

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use clap::error::{ContextKind, ErrorKind};
 use clap::{Args, Parser, Subcommand};
-use wald::{Adversary, Engine, Options, TimeGrid};
+use wald::{Engine, Options, TimeGrid};
 
+use super::values::Resolver;
 use super::{Fatal, simulate, values};
 
 const EXAMPLES: &str = "\
@@ -27,7 +28,7 @@ Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input o
 130 interrupted.";
 
 /// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
-const UNBUILT: &[&str] = &["compare", "minimize", "completions", "--rare", "--save-adversary"];
+const UNBUILT: &[&str] = &["compare", "minimize", "completions", "--rare"];
 
 /// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
 #[derive(Parser)]
@@ -84,9 +85,9 @@ pub struct CheckArgs {
     /// Pick one of several initial states
     #[arg(long, value_name = "EXPR")]
     pub init: Option<String>,
-    /// What resolves the choices of an mdp or pta: uniform, asap or alap [default: uniform, for P=?, R=? and T=?]
+    /// What resolves the choices of an mdp or pta: uniform, asap, alap, search or a saved file [default: by the formula]
     #[arg(long, value_parser = values::adversary)]
-    adversary: Option<Adversary>,
+    pub adversary: Option<Resolver>,
     /// The delays of a pta: dense or digital [default: dense, but digital where the exact engine runs]
     #[arg(long, value_parser = values::time)]
     time: Option<TimeGrid>,
@@ -152,6 +153,9 @@ pub struct CheckArgs {
     /// Write a row for each path and property, as CSV
     #[arg(long, help_heading = "Output", value_name = "FILE")]
     pub samples_csv: Option<PathBuf>,
+    /// Keep the adversary that the search or the exact engine finds, for --adversary FILE
+    #[arg(long, help_heading = "Output", value_name = "FILE")]
+    pub save_adversary: Option<PathBuf>,
     /// Also give the spread, the quantiles and the distribution function of each time or reward
     #[arg(long, help_heading = "Output")]
     pub distribution: bool,
@@ -167,7 +171,8 @@ impl CheckArgs {
     pub fn options(&self) -> Options {
         let mut options = Options::default();
         options.engine = self.engine;
-        options.adversary = self.adversary;
+        options.adversary = self.adversary.as_ref().and_then(Resolver::builtin);
+        options.search = matches!(self.adversary, Some(Resolver::Search));
         options.time = self.time;
         options.alpha = self.alpha;
         options.beta = self.beta;
@@ -184,6 +189,7 @@ impl CheckArgs {
         options.precision = self.precision;
         options.timeout = self.timeout;
         options.interpret = self.interpret;
+        options.save_adversary = self.save_adversary.is_some();
         options
     }
 }

@@ -7,6 +7,7 @@ use wald::{Cluster, Control, Ending, Engine, ErrorKind, Report};
 use super::args::CheckArgs;
 use super::output::{Outputs, tell};
 use super::samples::SampleFile;
+use super::values::Resolver;
 use super::{Exit, Fatal, is_stdin, print, shell, watch};
 
 pub fn run(args: &CheckArgs, cluster: Option<Arc<Cluster>>) -> Result<Exit, Fatal> {
@@ -17,7 +18,8 @@ pub fn run(args: &CheckArgs, cluster: Option<Arc<Cluster>>) -> Result<Exit, Fata
             return Err(Fatal::new(format!("{flag} needs sampled paths"), "use --engine sim or --engine both"));
         }
     }
-    let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties));
+    let replayed = args.adversary.as_ref().and_then(Resolver::file);
+    let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties).chain(replayed));
     if args.json {
         outputs.claim_stdout("--json")?;
     }
@@ -25,7 +27,11 @@ pub fn run(args: &CheckArgs, cluster: Option<Arc<Cluster>>) -> Result<Exit, Fata
     let plot = outputs.open("--plot", args.plot.as_deref())?;
     let page = outputs.open("--report", args.report.as_deref())?;
     let samples = outputs.open("--samples-csv", args.samples_csv.as_deref())?;
-    let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas)?;
+    let saved = outputs.open("--save-adversary", args.save_adversary.as_deref())?;
+    let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas, replayed)?;
+    if saved.is_some() {
+        study.require_one_adversary(&options)?;
+    }
     options.distribution |= (plot.is_some() || page.is_some()) && !study.is_sweep();
     let mut control = Control::default();
     control.cluster = cluster;
@@ -48,6 +54,16 @@ pub fn run(args: &CheckArgs, cluster: Option<Arc<Cluster>>) -> Result<Exit, Fata
         }
         if let Some(file) = csv {
             written = written.and(file.write(&report.to_csv()));
+        }
+        if let Some(file) = saved {
+            // With both engines, the sampled answer comes first.
+            let answer = report.answers.iter().find(|answer| answer.strategy.is_some()).unwrap_or(&report.answers[0]);
+            let is_cut_short = answer.strategy.is_none() && exit != Exit::Answered && exit != Exit::AssertionFailed;
+            match study.adversary_text(answer) {
+                Ok(text) => written = written.and(file.write(&text)),
+                Err(error) if is_cut_short => tell("warning", error),
+                Err(error) => written = written.and(Err(error.into())),
+            }
         }
         if let Some(file) = plot {
             written = written.and(file.write(&report.to_svg()));

@@ -101,6 +101,7 @@ fn questions(
     init: &Option<String>,
     names: &[String],
     formulas: &[String],
+    adversary: Option<&PathBuf>,
 ) -> Result<Study, Fatal> {
     if let Some(path) = properties {
         if is_stdin(path) && is_stdin(&model.model) {
@@ -113,6 +114,9 @@ fn questions(
     let mut study = study(model)?;
     if let Some(path) = properties {
         study = study.properties(read(path)?);
+    }
+    if let Some(path) = adversary {
+        study = study.adversary(Input::file(path)?);
     }
     if let Some(condition) = init {
         study = study.init(condition);

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use wald::{Adversary, Control, Event, Options, Rows, Series, TimeGrid, TraceOptions};
+use wald::{Control, Event, Options, Rows, Series, TimeGrid, TraceOptions};
 
 use super::args::{ModelArgs, fresh_seed};
 use super::output::{Outputs, Sink, tell};
+use super::values::Resolver;
 use super::{Exit, Fatal, values, watch};
 
 pub const EXAMPLES: &str = "\
@@ -52,9 +53,9 @@ pub struct SimulateArgs {
     /// Pick one of several initial states
     #[arg(long, help_heading = "Which path", value_name = "EXPR")]
     init: Option<String>,
-    /// What resolves the choices of an mdp or pta: uniform, asap or alap [default: uniform]
+    /// What resolves the choices of an mdp or pta: uniform, asap, alap or a saved file [default: uniform]
     #[arg(long, help_heading = "Which path", value_parser = values::adversary)]
-    adversary: Option<Adversary>,
+    adversary: Option<Resolver>,
     /// The delays of a pta: dense or digital [default: dense]
     #[arg(long, help_heading = "Which path", value_parser = values::time)]
     time: Option<TimeGrid>,
@@ -96,7 +97,7 @@ pub struct SimulateArgs {
 impl SimulateArgs {
     fn options(&self) -> Options {
         let mut options = Options::default();
-        options.adversary = self.adversary;
+        options.adversary = self.adversary.as_ref().and_then(Resolver::builtin);
         options.time = self.time;
         options.seed = self.seed.unwrap_or_else(fresh_seed);
         options.max_steps = self.max_steps;
@@ -120,15 +121,20 @@ impl SimulateArgs {
 }
 
 pub fn run(args: &SimulateArgs) -> Result<Exit, Fatal> {
+    if matches!(args.adversary, Some(Resolver::Search)) {
+        let help = "save an adversary with `wald check --save-adversary FILE`, and give --adversary FILE";
+        return Err(Fatal::new("only `check` searches for an adversary", help));
+    }
     let (options, trace) = (args.options(), args.trace()?);
-    let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties));
+    let replayed = args.adversary.as_ref().and_then(Resolver::file);
+    let mut outputs = Outputs::new(std::iter::once(&args.model.model).chain(&args.properties).chain(replayed));
     if args.json {
         outputs.claim_stdout("--json")?;
     }
     let mut csv = outputs.open("--csv", args.csv.as_deref())?.map(|output| output.sink()).transpose()?;
     let plot = outputs.open("--plot", args.plot.as_deref())?;
     let mut screen = (args.json || outputs.stdout_is_free()).then(Sink::stdout);
-    let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas)?;
+    let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas, replayed)?;
 
     let control = Control::default();
     watch::catch_ctrl_c(Arc::clone(&control.cancel));

@@ -53,17 +53,32 @@ pub fn engine(text: &str) -> Parsed<Engine> {
     }
 }
 
-pub fn adversary(text: &str) -> Parsed<Adversary> {
-    const REMEDY: &str = "use --adversary uniform, asap or alap";
+/// What `--adversary` names.
+#[derive(Clone)]
+pub enum Resolver {
+    Builtin(Adversary),
+    Search,
+    File(PathBuf),
+}
+
+impl Resolver {
+    pub fn builtin(&self) -> Option<Adversary> {
+        if let Self::Builtin(adversary) = self { Some(*adversary) } else { None }
+    }
+
+    pub fn file(&self) -> Option<&PathBuf> {
+        if let Self::File(path) = self { Some(path) } else { None }
+    }
+}
+
+pub fn adversary(text: &str) -> Parsed<Resolver> {
     match text {
-        "uniform" => Ok(Adversary::Uniform),
-        "asap" => Ok(Adversary::Asap),
-        "alap" => Ok(Adversary::Alap),
-        "search" => Err(format!("the search for adversaries is not built yet; {REMEDY}")),
-        _ if text.contains(['.', '/']) || Path::new(text).is_file() => {
-            Err(format!("replaying an adversary from a file is not built yet; {REMEDY}"))
-        }
-        _ => Err(REMEDY.into()),
+        "uniform" => Ok(Resolver::Builtin(Adversary::Uniform)),
+        "asap" => Ok(Resolver::Builtin(Adversary::Asap)),
+        "alap" => Ok(Resolver::Builtin(Adversary::Alap)),
+        "search" => Ok(Resolver::Search),
+        _ if text.contains(['.', '/']) || Path::new(text).is_file() => Ok(Resolver::File(text.into())),
+        _ => Err("use --adversary uniform, asap, alap or search, or a file that --save-adversary wrote".into()),
     }
 }
 

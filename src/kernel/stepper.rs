@@ -49,6 +49,16 @@ pub enum Adversary {
     Alap,
 }
 
+impl Adversary {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Uniform => "uniform",
+            Self::Asap => "asap",
+            Self::Alap => "alap",
+        }
+    }
+}
+
 /// The moments at which a `pta` can move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TimeGrid {

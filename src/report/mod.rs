@@ -17,7 +17,6 @@ pub use summary::{Contents, Summary};
 
 use crate::check::{Answer, Guarantee};
 use crate::error::Error;
-use crate::kernel::Adversary;
 use crate::model::Value;
 
 /// What came of checking a [`Study`](crate::Study). Every property is among the answers or among the failures.
@@ -96,14 +95,6 @@ fn by_property(answers: &[Answer]) -> Vec<Vec<&Answer>> {
 
 /// Of the JSON forms. Adding a key does not change it.
 const FORMAT_VERSION: u32 = 1;
-
-fn adversary_name(adversary: Adversary) -> &'static str {
-    match adversary {
-        Adversary::Uniform => "uniform",
-        Adversary::Asap => "asap",
-        Adversary::Alap => "alap",
-    }
-}
 
 fn guarantee_name(guarantee: Guarantee) -> &'static str {
     match guarantee {

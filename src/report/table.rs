@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::{FORMAT_VERSION, adversary_name, guarantee_name};
+use super::{FORMAT_VERSION, guarantee_name};
 use crate::check::{Answer, Distribution, Ending, Quantile};
 use crate::logic::Optimum;
 use crate::model::Value;
@@ -21,7 +21,10 @@ const FIELDS: &[Field] = &[
     (CONSTANTS, |a| a.constants.iter().map(|(name, value)| (name.as_str(), constant(*value))).collect()),
     ("engine", |a| json!(a.engine.name())),
     ("method", |a| json!(a.method)),
-    ("adversary", |a| json!(a.searched.as_ref().map(|_| "search").or(a.adversary.map(adversary_name)))),
+    ("adversary", |a| {
+        let origin = a.searched.as_ref().map(|_| "search").or(a.adversary_file.as_ref().map(|_| "file"));
+        json!(origin.or(a.adversary.map(crate::Adversary::name)))
+    }),
     ("time", |a| json!(a.time.map(crate::TimeGrid::name))),
     ("verdict", |a| json!(a.verdict)),
     ("value", |a| real(a.value)),

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
+use super::guarantee_name;
 use super::number::{counted, interval, percent, plain, significant};
 use super::search;
-use super::{adversary_name, guarantee_name};
 use crate::check::{Answer, Distribution, Ending, Engine, Progress};
 use crate::kernel::TimeGrid;
 use crate::logic::Optimum;
@@ -101,7 +101,8 @@ fn exact_value(value: Option<f64>, lower: f64, upper: f64) -> (String, String) {
 }
 
 pub fn conditions(answer: &Answer) -> String {
-    let adversary = answer.adversary.map(|adversary| format!(" under the {} adversary", adversary_name(adversary)));
+    let adversary = answer.adversary.map(|adversary| format!(" under the {} adversary", adversary.name()));
+    let adversary = answer.adversary_file.as_ref().map(|file| format!(" under the adversary in {file}")).or(adversary);
     let time = if answer.time == Some(TimeGrid::Digital) { " in digital time" } else { "" };
     let optimum = answer.optimum.map(|optimum| match optimum {
         Optimum::Min => ", by the minimum over all adversaries".into(),

@@ -2,9 +2,9 @@
 
 use serde_json::{Value as Json, json};
 
+use super::FORMAT_VERSION;
 use super::number::counted;
 use super::table::{cell, constant, real};
-use super::{FORMAT_VERSION, adversary_name};
 use crate::model::Value;
 use crate::sim::trace::{Event, Finish, PathValue, Reason, Start, Step};
 
@@ -12,8 +12,9 @@ impl Event<'_> {
     /// Its lines of the readable trace. A row has none.
     pub fn to_text(&self) -> String {
         match self {
-            Self::Start(Start { seed, path, adversary, time, .. }) => {
-                let adversary = adversary.map(|a| format!(", under the {} adversary", adversary_name(a)));
+            Self::Start(Start { seed, path, adversary, adversary_file, time, .. }) => {
+                let adversary = adversary.map(|a| format!(", under the {} adversary", a.name()));
+                let adversary = adversary_file.map(|file| format!(", under the adversary in {file}")).or(adversary);
                 let time = time.map(|grid| format!(", in {} time", grid.name()));
                 format!("path {path} of seed {seed}{}{}\n", adversary.unwrap_or_default(), time.unwrap_or_default())
             }
@@ -30,8 +31,9 @@ impl Event<'_> {
     /// Its part of `{"version": 1, "seed": …, "steps": […], "end": {…}, "results": […]}`. A row has none.
     pub fn to_json(&self) -> String {
         match self {
-            Self::Start(Start { seed, path, adversary, time, .. }) => {
-                let (adversary, time) = (json!(adversary.map(adversary_name)), json!(time.map(crate::TimeGrid::name)));
+            Self::Start(Start { seed, path, adversary, adversary_file, time, .. }) => {
+                let adversary = adversary_file.map(|_| "file").or(adversary.map(crate::Adversary::name));
+                let (adversary, time) = (json!(adversary), json!(time.map(crate::TimeGrid::name)));
                 format!(
                     r#"{{"version":{FORMAT_VERSION},"seed":{seed},"path":{path},"adversary":{adversary},"time":{time},"steps":["#
                 )

@@ -1,5 +1,6 @@
 //! Readers that turn text into models and properties: `decode`, then `parse`, then `elaborate`.
 
+pub mod adversary;
 mod ast;
 mod decode;
 mod elaborate;

@@ -1,5 +1,6 @@
 //! The `wald` command from end to end. One binary, since linking costs more than the tests do.
 
+mod adversaries;
 mod answers;
 mod errors;
 mod exact;

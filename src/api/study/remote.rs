@@ -25,7 +25,7 @@ pub fn serve(transport: &mut dyn Transport, identity: &str) -> Result<()> {
 
 impl Study {
     pub(super) fn to_json(&self) -> Value {
-        let Self { model, property_files, formulas, selected, constants, init } = self;
+        let Self { model, property_files, formulas, selected, constants, init, adversary: _ } = self;
         let text = |input: &Input| json!([input.0.name(), input.0.text()]);
         json!([text(model), property_files.iter().map(text).collect::<Vec<_>>(), formulas, selected, constants, init])
     }
@@ -34,7 +34,7 @@ impl Study {
         let input = |(name, text): (String, String)| Input(Source::new(name, text));
         let (model, files, formulas, selected, constants, init): (_, Vec<_>, _, _, _, _) = from_value(json).ok()?;
         let property_files = files.into_iter().map(input).collect();
-        Some(Self { model: input(model), property_files, formulas, selected, constants, init })
+        Some(Self { model: input(model), property_files, formulas, selected, constants, init, adversary: None })
     }
 }
 

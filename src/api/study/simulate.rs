@@ -26,7 +26,7 @@ impl Study {
         on_large_stack(|| {
             let (file, files) = (ModelFile::parse(self.model.0.clone())?, self.parse_properties()?);
             let instance = Instance::new(&file, &files, &self.given()?)?;
-            let mut options = options.clone();
+            let mut options = super::under(self.adversary.as_ref(), &instance, options)?;
             if let Some(condition) = &self.init {
                 options.init = Some(instance.condition(&Input::text("--init", condition)?.0)?);
             }

@@ -2,7 +2,7 @@
 
 use super::graph::{Graph, Plan};
 use super::{Game, Strategy};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::race::{MAX_TICKS, count_from, out_of_time};
 use crate::kernel::stepper::read_snapshot;
 use crate::kernel::{Fired, Limit, Setup, Stepper, Stop, Stream, Watch};
@@ -22,12 +22,8 @@ pub struct Guide<'a> {
 impl<'a> Guide<'a> {
     pub fn new(setup: Setup<'a>, strategy: &'a Strategy) -> Result<Self> {
         let game = Game::new(setup.model, strategy.grid, strategy.memory.clone());
-        if game.is_timed() && setup.grid != strategy.grid {
-            let (own, asked) = (strategy.grid.name(), setup.grid.name());
-            return Err(Error::input(format!(
-                "this adversary was made for {own} time, and cannot play in {asked} time"
-            ))
-            .help(format!("use --time {own}, or make the adversary with --time {asked}")));
+        if game.is_timed() {
+            strategy.require_grid(setup.grid)?;
         }
         Ok(Self { game, strategy, watch: setup.watch, initial: setup.initial, most_bytes: MOST_BYTES })
     }

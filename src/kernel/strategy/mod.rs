@@ -9,6 +9,8 @@ mod game;
 mod graph;
 mod guided;
 mod odds;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashMap;
 
@@ -19,7 +21,7 @@ pub use game::Game;
 pub(super) use guided::Guide;
 
 use super::{Adversary, Stream, TimeGrid};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{CommandId, Expr, SyncId};
 
 pub type Commands = SmallVec<[CommandId; 4]>;
@@ -119,6 +121,16 @@ impl Strategy {
     pub(crate) fn as_builtin(&self) -> Option<Adversary> {
         let Fallback::Builtin(adversary) = self.fallback else { return None };
         self.tables.is_empty().then_some(adversary)
+    }
+
+    /// Refuses a grid that its rules were not made for.
+    pub(crate) fn require_grid(&self, grid: TimeGrid) -> Result<()> {
+        if grid == self.grid {
+            return Ok(());
+        }
+        let (own, asked) = (self.grid.name(), grid.name());
+        Err(Error::input(format!("this adversary was made for {own} time, and cannot play in {asked} time"))
+            .help(format!("use --time {own}, or make the adversary with --time {asked}")))
     }
 
     /// The choices that it makes in a position, each with its probability.

@@ -19,8 +19,9 @@ pub enum Event<'a> {
 pub struct Start<'a> {
     pub seed: u64,
     pub path: u64,
-    /// `None` if the model has no choices.
+    /// `None` if the model has no choices, or a file makes them.
     pub adversary: Option<Adversary>,
+    pub adversary_file: Option<&'a str>,
     /// `None` but in a `pta`.
     pub time: Option<TimeGrid>,
     /// The names of the time series' columns.

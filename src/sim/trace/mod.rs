@@ -54,6 +54,8 @@ pub struct Trace<'a> {
     pub model: &'a Model,
     pub initial: &'a [i64],
     pub options: PathOptions<'a>,
+    /// Where the strategy among the options was read from.
+    pub adversary_file: Option<&'a str>,
     pub path: u64,
     pub extent: Extent,
     /// If there are none, the time series has every variable but the clocks.
@@ -114,11 +116,12 @@ struct Walk<'a, 'o> {
 
 impl Walk<'_, '_> {
     fn follow(&mut self) -> Result<Reason> {
-        let Trace { model, options, path, extent, .. } = *self.trace;
+        let Trace { model, options, adversary_file, path, extent, .. } = *self.trace;
         self.tell(Event::Start(Start {
             seed: options.seed,
             path,
-            adversary: model.kind.has_choices().then_some(options.adversary),
+            adversary: (model.kind.has_choices() && options.strategy.is_none()).then_some(options.adversary),
+            adversary_file,
             time: (model.kind == ModelType::Pta).then_some(options.grid),
             columns: self.columns.iter().map(|(name, _)| name.as_str()).collect(),
         }))?;

@@ -40,6 +40,12 @@ pub fn write(model: &Model, warnings: &mut Vec<String>) -> Result<String> {
     Ok(writer.text)
 }
 
+/// An expression with the model's own names for its variables.
+pub fn expression_text(model: &Model, expr: &Expr) -> String {
+    let variables = model.variables.iter().map(|variable| variable.name.clone()).collect();
+    Expressions { variables, is_wide: false.into() }.at(Level::Conditional, expr)
+}
+
 fn renamed<'a>(what: &str, old: impl Iterator<Item = &'a str> + Clone, warnings: &mut Vec<String>) -> Vec<String> {
     let new = names::identifiers(old.clone());
     let is_expected = |old: &str, new: &str| old == new || (old.ends_with(']') && names::spell(old) == new);

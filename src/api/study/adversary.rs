@@ -1,0 +1,80 @@
+//! Adversary files, into and out of a study.
+
+use std::sync::Arc;
+
+use super::Study;
+use crate::api::{Input, on_large_stack};
+use crate::check::{Answer, Options};
+use crate::error::{Error, Result};
+use crate::logic::Operator;
+use crate::model::ModelType;
+use crate::syntax::adversary::{self, Origin};
+use crate::syntax::{Instance, ModelFile};
+
+impl Study {
+    /// Evaluates every property, and traces paths, under the adversary in this file.
+    pub fn adversary(mut self, file: Input) -> Self {
+        self.adversary = Some(file);
+        self
+    }
+
+    /// Finds, without checking anything, why a check would not end with one adversary to save.
+    pub fn require_one_adversary(&self, options: &Options) -> Result<()> {
+        let refuse = |what: &str, help: &str| Err(Error::input(format!("--save-adversary {what}")).help(help));
+        if self.is_sweep() {
+            return refuse("keeps one adversary, so it cannot take a sweep", "give each constant one value");
+        }
+        on_large_stack(|| {
+            let (file, files) = (ModelFile::parse(self.model.0.clone())?, self.parse_properties()?);
+            let instance = Instance::new(&file, &files, &self.given()?)?;
+            let kind = instance.model().kind;
+            if !kind.has_choices() {
+                return refuse(&format!("needs an mdp or a pta, as a {} has no choices", kind.name()), "leave it out");
+            }
+            let chosen = self.chosen(&instance, &instance.property_names())?;
+            let [only] = chosen[..] else {
+                let what = format!("needs exactly one property, but there are {}", chosen.len());
+                return refuse(&what, "pick one with -p or --name");
+            };
+            if let Some(adversary) = options.adversary {
+                return refuse(&format!("has nothing to save under --adversary {}", adversary.name()), "leave one out");
+            }
+            let property = instance.property(only)?;
+            let is_open = |(operator, _): &(Operator, _)| matches!(operator, Operator::Query(query) if query.optimum.is_some() || query.threshold.is_some());
+            if self.adversary.is_none() && !property.formula.operators.iter().any(is_open) {
+                return refuse("needs a property about the best or worst adversary", "write Pmax=?, Rmin=? or P>=0.9");
+            }
+            Ok(())
+        })
+    }
+
+    /// The adversary of one of this study's answers, as the file that [`Self::adversary`] takes.
+    pub fn adversary_text(&self, answer: &Answer) -> Result<String> {
+        let strategy = answer.strategy.as_ref().ok_or_else(|| {
+            Error::unsupported("no adversary was saved, since the answer does not rest on a single one")
+                .help("ask for one optimum, such as Pmax=? [ F … ], and let the check finish")
+        })?;
+        on_large_stack(|| {
+            let file = ModelFile::parse(self.model.0.clone())?;
+            let files = self.parse_properties()?;
+            let instance = Instance::new(&file, &files, &self.given()?)?;
+            let constants = self.constants.iter().map(|(name, value)| format!(", {name}={value}"));
+            let model = self.model.0.name().to_owned() + &constants.collect::<String>();
+            adversary::write(instance.model(), strategy, &Origin { model: &model, property: &answer.property })
+        })
+    }
+}
+
+/// The options with the adversary in this file, if there is one.
+pub fn under(file: Option<&Input>, instance: &Instance, options: &Options) -> Result<Options> {
+    let Some(Input(source)) = file else { return Ok(options.clone()) };
+    if let Some(builtin) = options.adversary {
+        return Err(Error::input(format!("both {} and {} are to be the adversary", builtin.name(), source.name())));
+    }
+    let strategy = adversary::read(source, instance)?;
+    if let Some(grid) = options.time.filter(|_| instance.model().kind == ModelType::Pta) {
+        strategy.require_grid(grid)?;
+    }
+    let adversary_file = Some(source.name().to_owned());
+    Ok(Options { strategy: Some(Arc::new(strategy)), adversary_file, ..options.clone() })
+}

@@ -1,0 +1,75 @@
+//! Adversary files: a strategy as lines of text, in the model's own words. `docs/adversaries.md` gives the format.
+
+mod fingerprint;
+mod read;
+#[cfg(test)]
+mod tests;
+mod write;
+
+pub use read::read;
+pub use write::{Origin, write};
+
+use crate::kernel::TimeGrid;
+use crate::model::{CommandId, Domain, Model, ModelType};
+
+const MAGIC: &str = "wald adversary format";
+const FORMAT: u64 = 1;
+
+/// How the value at a place of a position is written.
+#[derive(Clone, Copy)]
+enum Kind {
+    Bool,
+    Int {
+        low: i64,
+        high: i64,
+    },
+    /// Its slot is minus its value.
+    Clock,
+    Duration,
+}
+
+/// The names that a file gives to the parts of a model and of a position.
+struct Vocabulary {
+    /// By place in a position.
+    places: Vec<(String, Kind)>,
+    /// By command: its module, and its number there. Unlike its line, that survives a new comment.
+    commands: Vec<String>,
+    /// The ticks in a unit of time, which is a power of ten.
+    unit: i64,
+}
+
+impl Vocabulary {
+    fn new(model: &Model, grid: TimeGrid, counts: usize) -> Self {
+        let kind = |domain| match domain {
+            Domain::Bool => Kind::Bool,
+            Domain::Int { low, high } => Kind::Int { low, high },
+            Domain::Clock => Kind::Clock,
+        };
+        let mut places: Vec<_> = model.variables.iter().map(|v| (v.name.clone(), kind(v.domain))).collect();
+        places.push(("@elapsed".into(), Kind::Duration));
+        places.extend((1..=counts).map(|number| (format!("@count{number}"), Kind::Duration)));
+        let mut seen = vec![0; model.modules.len()];
+        let name = |command: CommandId| {
+            let module = model[command].module;
+            seen[module.index()] += 1;
+            format!("{}#{}", model[module].name, seen[module.index()])
+        };
+        Self { places, commands: model.command_ids().map(name).collect(), unit: unit(model, grid) }
+    }
+}
+
+fn unit(model: &Model, grid: TimeGrid) -> i64 {
+    if model.kind == ModelType::Pta { grid.ticks_per_unit() } else { 1 }
+}
+
+/// A line without its comment and the space around it.
+fn content(line: &str) -> &str {
+    line.split_once("//").map_or(line, |(before, _)| before).trim()
+}
+
+/// Of the words of a text. Comments and layout do not count.
+fn checksum(text: &str) -> String {
+    let mut digest = fingerprint::Digest::default();
+    text.lines().flat_map(|line| content(line).split_whitespace()).for_each(|word| digest.word(word));
+    digest.finish()
+}

@@ -1,0 +1,232 @@
+//! A strategy from text, checked against the model that it is to play on.
+
+use std::iter::Peekable;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::fingerprint::fingerprint;
+use super::{FORMAT, Kind, MAGIC, Vocabulary, checksum, content, unit};
+use crate::error::{Error, Result};
+use crate::kernel::race::{MAX_TICKS, require_closed};
+use crate::kernel::strategy::{Commands, Decision, Fallback, Memory, Strategy, Table, Timing};
+use crate::kernel::{Adversary, TimeGrid};
+use crate::model::{CommandId, Model, ModelType, PortId, SyncId};
+use crate::source::{Source, Span};
+use crate::syntax::Instance;
+
+const SAVE_AGAIN: &str = "make it again with --save-adversary";
+
+pub fn read(source: &Arc<Source>, instance: &Instance) -> Result<Strategy> {
+    let (file, model) = (File(source), instance.model());
+    let mut lines = file.body()?.lines().map(content).filter(|line| !line.is_empty()).skip(1).peekable();
+    let made_for = file.expect(&mut lines, "model")?;
+    if made_for != fingerprint(model) || !model.kind.has_choices() {
+        let what = "this adversary was made for another model, or for other values of its constants";
+        return Err(Error::input(what).at(&file.span(made_for)).help(format!(
+            "give the model and the constants that it was saved with, or {SAVE_AGAIN}; this model is {}",
+            fingerprint(model)
+        )));
+    }
+    let grid = match (model.kind == ModelType::Pta).then(|| file.expect(&mut lines, "time")).transpose()? {
+        None | Some("dense") => TimeGrid::Dense,
+        Some("digital") => require_closed(model).map(|()| TimeGrid::Digital)?,
+        Some(other) => return Err(file.damaged(other, "expected `dense` or `digital`")),
+    };
+    let horizon = take(&mut lines, "horizon").map(|word| file.duration(word, unit(model, grid))).transpose()?;
+    let mut memory = Memory { horizon, counted: Vec::new() };
+    while let Some(text) = take(&mut lines, "count") {
+        let condition = instance.condition(&Source::new("count", text));
+        memory.counted.push(condition.map_err(|error| file.damaged(text, error.message()))?.0);
+    }
+    let words = Vocabulary::new(model, grid, memory.counted.len());
+    let mut reader = Reader::new(file, model, &words);
+    let mut tables = Vec::new();
+    while let Some(names) = take(&mut lines, "table") {
+        let mut table = Table { observed: reader.places(names.split_whitespace())?, ..Table::default() };
+        while let Some(line) = lines.next_if(|line| after(line, "table").or(after(line, "otherwise")).is_none()) {
+            reader.rule(line, &mut table)?;
+        }
+        tables.push(table);
+    }
+    let fallback = reader.fallback(file.expect(&mut lines, "otherwise")?)?;
+    match lines.next() {
+        Some(line) => Err(file.damaged(line, "expected `end`")),
+        None => Ok(Strategy { grid, memory, tables, fallback }),
+    }
+}
+
+/// The rest of a line that begins with these words.
+fn after<'t>(line: &'t str, keyword: &str) -> Option<&'t str> {
+    line.strip_prefix(keyword).filter(|rest| rest.chars().next().is_none_or(char::is_whitespace)).map(str::trim)
+}
+
+fn take<'t>(lines: &mut Peekable<impl Iterator<Item = &'t str>>, keyword: &str) -> Option<&'t str> {
+    after(lines.next_if(|line| after(line, keyword).is_some())?, keyword)
+}
+
+#[derive(Clone, Copy)]
+struct File<'t>(&'t Arc<Source>);
+
+impl<'t> File<'t> {
+    /// `part` must be a slice of the text.
+    fn offset(self, part: &str) -> usize {
+        part.as_ptr().addr() - self.0.text().as_ptr().addr()
+    }
+
+    fn span(self, part: &str) -> Span {
+        Span::new(self.0, self.offset(part)..self.offset(part) + part.len())
+    }
+
+    fn damaged(self, part: &str, what: &str) -> Error {
+        Error::input(format!("the adversary file is damaged: {what}")).at(&self.span(part)).help(SAVE_AGAIN)
+    }
+
+    fn lines(self) -> impl DoubleEndedIterator<Item = &'t str> {
+        self.0.text().lines().map(content).filter(|line| !line.is_empty())
+    }
+
+    /// All before `end`, if the file is whole and of this format.
+    fn body(self) -> Result<&'t str> {
+        let first = self.lines().next().unwrap_or(&self.0.text()[..0]);
+        let Some(format) = after(first, MAGIC) else {
+            let what = format!("this is not an adversary file, or it is damaged: it does not begin with `{MAGIC}`");
+            return Err(Error::input(what).at(&self.span(first)).help("give a file that --save-adversary wrote"));
+        };
+        match format.parse::<u64>() {
+            Ok(FORMAT) => {}
+            Ok(newer) if newer > FORMAT => {
+                let what = format!("this adversary has format {newer}, which is newer than format {FORMAT}");
+                let help = format!("use a newer version of Wald, or {SAVE_AGAIN}");
+                return Err(Error::input(what).at(&self.span(format)).help(help));
+            }
+            _ => return Err(self.damaged(format, "expected the number of a format")),
+        }
+        let last = self.lines().next_back().unwrap_or(first);
+        let sum = after(last, "end").ok_or_else(|| self.damaged(last, "it stops here, without `end`"))?;
+        let body = &self.0.text()[..self.offset(last)];
+        if !sum.is_empty() && sum != checksum(body) {
+            let help = format!("if you edited it, delete the checksum after `end`; otherwise {SAVE_AGAIN}");
+            return Err(self.damaged(sum, "it does not match its checksum").help(help));
+        }
+        Ok(body)
+    }
+
+    fn expect(self, lines: &mut Peekable<impl Iterator<Item = &'t str>>, keyword: &str) -> Result<&'t str> {
+        take(lines, keyword).ok_or_else(|| {
+            let found = lines.next().or_else(|| self.lines().next_back()).unwrap_or(self.0.text());
+            self.damaged(found, &format!("expected `{keyword}`"))
+        })
+    }
+
+    /// A decimal number of units, in ticks.
+    fn duration(self, word: &str, unit: i64) -> Result<i64> {
+        let (whole, fraction) = word.split_once('.').unwrap_or((word, ""));
+        let (fraction, places) = (fraction.trim_end_matches('0'), unit.ilog10() as usize);
+        let is_on_grid = fraction.len() <= places && !whole.is_empty() && !word.starts_with(['+', '-']);
+        let ticks = is_on_grid.then(|| format!("{whole}{fraction:0<places$}").parse().ok()).flatten();
+        // One past a horizon or a bound is a value too.
+        ticks.filter(|&ticks| ticks <= MAX_TICKS + 1).ok_or_else(|| {
+            self.damaged(
+                word,
+                &format!("expected a time from 0 to {}, with {places} decimals at most", MAX_TICKS / unit),
+            )
+        })
+    }
+}
+
+struct Reader<'a> {
+    file: File<'a>,
+    model: &'a Model,
+    words: &'a Vocabulary,
+    places: HashMap<&'a str, usize>,
+    commands: HashMap<&'a str, CommandId>,
+    /// By their text, as finding a synchronisation takes a search.
+    transitions: HashMap<(&'a str, Commands), SyncId>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(file: File<'a>, model: &'a Model, words: &'a Vocabulary) -> Self {
+        let places = words.places.iter().map(|(name, _)| name.as_str()).zip(0..).collect();
+        let commands = words.commands.iter().map(String::as_str).zip(model.command_ids()).collect();
+        Self { file, model, words, places, commands, transitions: HashMap::new() }
+    }
+
+    fn places(&self, names: impl Iterator<Item = &'a str>) -> Result<Vec<usize>> {
+        let unknown = |name| self.file.damaged(name, "expected a variable of the model, @elapsed or a count");
+        names.map(|name| self.places.get(name).copied().ok_or_else(|| unknown(name))).collect()
+    }
+
+    fn rule(&mut self, line: &'a str, table: &mut Table) -> Result<()> {
+        let count = table.observed.len();
+        let parts = line.split_once("->").filter(|(values, _)| values.split_whitespace().count() == count);
+        let Some((values, decision)) = parts else {
+            return Err(self.file.damaged(line, &format!("expected `->` after one value for each of {count} columns")));
+        };
+        let key = values.split_whitespace().zip(&table.observed).map(|(word, &place)| self.slot(word, place));
+        match table.rules.insert(key.collect::<Result<_>>()?, self.decision(decision.trim())?) {
+            Some(_) => Err(self.file.damaged(values, "the table has a rule for these values already")),
+            None => Ok(()),
+        }
+    }
+
+    fn slot(&self, word: &str, place: usize) -> Result<i64> {
+        let (name, kind) = &self.words.places[place];
+        let slot = match *kind {
+            Kind::Bool => word.parse::<bool>().ok().map(i64::from),
+            Kind::Int { low, high } => word.parse().ok().filter(|value| (low..=high).contains(value)),
+            Kind::Clock => Some(-self.file.duration(word, self.words.unit)?),
+            Kind::Duration => Some(self.file.duration(word, self.words.unit)?),
+        };
+        slot.ok_or_else(|| self.file.damaged(word, &format!("this is not a value of {name}")))
+    }
+
+    fn decision(&mut self, text: &'a str) -> Result<Decision> {
+        let (file, model) = (self.file, self.model);
+        if text == "rest" {
+            return Ok(Decision::Rest);
+        }
+        let mut words = text.split_whitespace().peekable();
+        let action = words.next().and_then(|word| word.strip_prefix('[')?.strip_suffix(']'));
+        let action = action.ok_or_else(|| file.damaged(text, "expected `rest`, or an action in brackets"))?;
+        let mut commands = Commands::new();
+        while let Some(name) = words.next_if(|word| word.contains('#')) {
+            commands.push(*self.commands.get(name).ok_or_else(|| file.damaged(name, "there is no such command"))?);
+        }
+        let is_timed = model.kind == ModelType::Pta;
+        let timing = match (is_timed, words.next(), words.next(), words.next()) {
+            (false, None, ..) | (true, Some("earliest"), None, _) => Timing::Earliest,
+            (true, Some("latest"), None, _) => Timing::Latest,
+            (true, Some("after"), Some(delay), None) => Timing::After(file.duration(delay, self.words.unit)?),
+            (true, ..) => return Err(file.damaged(text, "expected commands, then `earliest`, `latest` or `after T`")),
+            (false, ..) => return Err(file.damaged(text, "expected only commands after the action")),
+        };
+        let key = (action, commands.clone());
+        let sync = self.transitions.get(&key).copied().or_else(|| synchronisation(model, action, &commands));
+        let sync = sync.ok_or_else(|| file.damaged(text, "these commands, in this order, are no such transition"))?;
+        self.transitions.insert(key, sync);
+        Ok(Decision::Fire { sync, commands, timing })
+    }
+
+    fn fallback(&self, text: &'a str) -> Result<Fallback> {
+        let builtins = [Adversary::Uniform, Adversary::Asap, Adversary::Alap];
+        if let Some(adversary) = builtins.into_iter().find(|adversary| adversary.name() == text) {
+            return Ok(Fallback::Builtin(adversary));
+        }
+        let mut words = after(text, "hashed").into_iter().flat_map(str::split_whitespace);
+        match words.next().and_then(|seed| seed.parse().ok()) {
+            Some(seed) => Ok(Fallback::Hashed { seed, observed: self.places(words)? }),
+            None => Err(self.file.damaged(text, "expected `uniform`, `asap`, `alap`, or `hashed` and a seed")),
+        }
+    }
+}
+
+fn synchronisation(model: &Model, action: &str, commands: &[CommandId]) -> Option<SyncId> {
+    let holds = |(&port, command): (&PortId, &CommandId)| model[port].commands.contains(command);
+    model.sync_ids().find(|&sync| {
+        let sync = &model[sync];
+        sync.action.map_or("", |shown| &model[shown]) == action
+            && sync.ports.len() == commands.len()
+            && sync.ports.iter().zip(commands).all(holds)
+    })
+}

@@ -1,0 +1,119 @@
+//! A strategy as text.
+
+use super::fingerprint::fingerprint;
+use super::{FORMAT, Kind, MAGIC, Vocabulary, checksum};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::strategy::{Decision, Fallback, Strategy, Table, Timing};
+use crate::model::{Model, ModelType};
+use crate::syntax::MAX_BYTES;
+use crate::syntax::write::expression_text;
+
+/// Where a strategy comes from, for its readers.
+pub struct Origin<'a> {
+    /// The model's file and constants.
+    pub model: &'a str,
+    pub property: &'a str,
+}
+
+pub fn write(model: &Model, strategy: &Strategy, origin: &Origin) -> Result<String> {
+    let Strategy { grid, memory, tables, fallback } = strategy;
+    let mut writer = Writer { model, words: Vocabulary::new(model, *grid, memory.counted.len()), text: String::new() };
+    let one_line = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    writer.line(&format!("{MAGIC} {FORMAT}\n// made for {}", one_line(origin.property)))?;
+    writer.line(&format!("model {}  // {}", fingerprint(model), one_line(origin.model)))?;
+    if model.kind == ModelType::Pta {
+        writer.line(&format!("time {}", grid.name()))?;
+    }
+    if let Some(horizon) = memory.horizon {
+        writer.line(&format!("horizon {}", writer.duration(horizon)))?;
+    }
+    for condition in &memory.counted {
+        writer.line(&format!("count {}", expression_text(model, condition)))?;
+    }
+    tables.iter().try_for_each(|table| writer.table(table))?;
+    let fallback = match fallback {
+        Fallback::Builtin(adversary) => adversary.name().to_owned(),
+        Fallback::Hashed { seed, observed } => format!("hashed {seed} {}", writer.names(observed).join(" ")),
+    };
+    writer.line(&format!("\notherwise {}", fallback.trim_end()))?;
+    writer.line(&format!("end {}", checksum(&writer.text)))?;
+    Ok(writer.text)
+}
+
+struct Writer<'a> {
+    model: &'a Model,
+    words: Vocabulary,
+    text: String,
+}
+
+impl Writer<'_> {
+    fn line(&mut self, line: &str) -> Result<()> {
+        self.text.extend([line, "\n"]);
+        if self.text.len() > MAX_BYTES {
+            let what = format!("the adversary needs over {} MB, which is too large to be read back", MAX_BYTES >> 20);
+            return Err(Error::new(ErrorKind::Limit, what).help("a search, with --engine sim, finds a smaller one"));
+        }
+        Ok(())
+    }
+
+    fn names(&self, places: &[usize]) -> Vec<String> {
+        places.iter().map(|&place| self.words.places[place].0.clone()).collect()
+    }
+
+    fn table(&mut self, table: &Table) -> Result<()> {
+        let names = self.names(&table.observed);
+        let mut widths: Vec<usize> = names.iter().map(String::len).collect();
+        let kinds: Vec<Kind> = table.observed.iter().map(|&place| self.words.places[place].1).collect();
+        let mut rules: Vec<_> = table.rules.iter().collect();
+        rules.sort_unstable_by(|a, b| shown(a.0, &kinds).cmp(shown(b.0, &kinds)));
+        for (key, _) in &rules {
+            widths.iter_mut().zip(self.cells(key, &kinds)).for_each(|(width, cell)| *width = cell.len().max(*width));
+        }
+        let row = |cells: Vec<String>| -> String {
+            cells.iter().zip(&widths).map(|(cell, &width)| " ".repeat(width + 1 - cell.len()) + cell).collect()
+        };
+        self.line(&format!("\ntable{}", row(names)))?;
+        for (key, decision) in rules {
+            self.line(&format!("     {} -> {}", row(self.cells(key, &kinds)), self.decision(decision)))?;
+        }
+        Ok(())
+    }
+
+    fn cells(&self, key: &[i64], kinds: &[Kind]) -> Vec<String> {
+        let cell = |(value, kind): (i64, &Kind)| match kind {
+            Kind::Bool => (value != 0).to_string(),
+            Kind::Int { .. } => value.to_string(),
+            Kind::Clock | Kind::Duration => self.duration(value),
+        };
+        shown(key, kinds).zip(kinds).map(cell).collect()
+    }
+
+    /// Exact, which a double would not be.
+    fn duration(&self, ticks: i64) -> String {
+        let unit = self.words.unit;
+        match (ticks / unit, ticks % unit) {
+            (whole, 0) => whole.to_string(),
+            (whole, rest) => format!("{whole}.{}", (unit + rest).to_string()[1..].trim_end_matches('0')),
+        }
+    }
+
+    fn decision(&self, decision: &Decision) -> String {
+        let Decision::Fire { sync, commands, timing } = decision else { return "rest".into() };
+        let action = self.model[*sync].action.map_or("", |action| &self.model[action]);
+        let names: Vec<&str> = commands.iter().map(|command| self.words.commands[command.index()].as_str()).collect();
+        let timing = match *timing {
+            _ if self.model.kind != ModelType::Pta => String::new(),
+            Timing::Earliest => " earliest".into(),
+            Timing::Latest => " latest".into(),
+            Timing::After(delay) => format!(" after {}", self.duration(delay)),
+        };
+        let lines: Vec<String> = commands.iter().map(|&command| self.model[command].span.line().to_string()).collect();
+        let plural = if lines.len() > 1 { "s" } else { "" };
+        format!("[{action}] {}{timing}  // line{plural} {}", names.join(" "), lines.join(", "))
+    }
+}
+
+/// The slots of a rule, with the values of its clocks.
+fn shown<'k>(key: &'k [i64], kinds: &'k [Kind]) -> impl Iterator<Item = i64> + 'k {
+    key.iter().zip(kinds).map(|(&slot, kind)| if matches!(kind, Kind::Clock) { -slot } else { slot })
+}

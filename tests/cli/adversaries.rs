@@ -1,0 +1,75 @@
+//! Adversary files: saving, replaying and refusing them.
+
+use std::fs;
+
+use super::{COIN, Run, WITHIN_TWO, wald};
+
+/// Each attempt takes 1 to `slow`, and succeeds with 1/2.
+const RETRY: &str = "pta
+const int slow;
+module node
+  done : bool;
+  x : clock;
+  invariant !done => x<=slow endinvariant
+  [try] !done & x>=1 -> 0.5 : (done'=true) + 0.5 : (x'=0);
+  [] done -> true;
+endmodule
+";
+
+/// Two attempts fit, if both are slow.
+const WORST: &str = "Pmin=? [ F<=7 done ]";
+
+fn run(command: &str, formula: &str, flags: &[&str]) -> Run {
+    wald(&[&[command, "-", "-c", "slow=3", "--seed", "1", "-p", formula], flags].concat(), RETRY)
+}
+
+fn with_saved(test: impl FnOnce(&str)) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("worst.adv");
+    let path = path.to_str().unwrap();
+    run("check", WORST, &["--engine", "exact", "--save-adversary", path]).exits(0).prints(&["0.75"]);
+    test(path);
+}
+
+#[test]
+fn a_saved_adversary_gives_its_value_under_both_engines_whatever_the_form() {
+    with_saved(|path| {
+        assert!(fs::read_to_string(path).unwrap().contains("[try] node#1"));
+        for formula in [WORST, "Pmax=? [ F<=7 done ]", "P=? [ F<=7 done ]"] {
+            for result in run("check", formula, &["--adversary", path, "--engine", "both", "--json"]).exits(0).results()
+            {
+                assert_eq!(result["adversary"], "file");
+                let [lower, upper] = ["lower", "upper"].map(|end| result[end].as_f64().unwrap());
+                assert!(lower <= 0.75 && 0.75 <= upper && upper - lower < 0.03, "{result}");
+            }
+        }
+        let named = format!("under the adversary in {path}");
+        run("check", "P>=0.9 [ F<=7 done ]", &["--adversary", path]).exits(0).prints(&["false", &named]);
+        run("simulate", WORST, &["--adversary", path, "--find", "violating"]).exits(0).prints(&[&named, "[try]"]);
+    });
+}
+
+#[test]
+fn a_file_that_does_not_fit_is_refused_and_left_alone() {
+    with_saved(|path| {
+        let other = wald(&["check", "-", "-c", "slow=4", "-p", WORST, "--adversary", path], RETRY);
+        other.exits(2).complains(&["another model", "slow=3"]);
+        run("check", WORST, &["--adversary", path, "--time", "dense"]).exits(2).complains(&["made for digital time"]);
+        run("check", WORST, &["--adversary", path, "--csv", path]).exits(2);
+        run("check", "Pmin=? [ F nonsense ]", &["--save-adversary", path]).exits(2).complains(&["nonsense"]);
+        run("check", WORST, &["--adversary", path]).exits(0);
+        run("simulate", WORST, &["--adversary", &format!("{path}.lost")]).exits(2).complains(&["cannot read"]);
+    });
+}
+
+#[test]
+fn saving_needs_one_property_about_an_optimum_at_one_point() {
+    let save = ["--save-adversary", "-"];
+    let refused =
+        |formula, flags: &[&str], why| run("check", formula, &[&save, flags].concat()).exits(2).complains(&[why]);
+    refused(WORST, &["-p", WORST], "exactly one property");
+    refused(WORST, &["--adversary", "asap"], "nothing to save");
+    refused("P=? [ F done ]", &[], "best or worst");
+    wald(&["check", "-", "-c", "slow=3:4", "-p", WORST, save[0], save[1]], RETRY).exits(2).complains(&["sweep"]);
+    wald(&["check", "-", "-c", "p=0.5", "-p", WITHIN_TWO, save[0], save[1]], COIN).exits(2).complains(&["no choices"]);
+}
