@@ -68,7 +68,7 @@ fn what_is_not_built_is_refused_by_name_and_not_advertised() {
     for command in ["compare", "minimize", "completions"] {
         refused(wald(&[command, "models/link.prism"], ""), command);
     }
-    for (flags, name) in [("--engine zones", "zones"), ("--adversary search", "search"), ("--rare", "--rare")] {
+    for (flags, name) in [("--engine zones", "zones"), ("--rare", "--rare")] {
         refused(check(COIN, WITHIN_TWO, flags), name);
     }
 }

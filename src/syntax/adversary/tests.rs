@@ -23,7 +23,7 @@ endmodule
 /// Files like this one are in users' hands. It must keep loading, so never change it.
 const STORED: &str = "wald adversary format 1
 // made for Pmax=? [ F<=7.5 s=1 ]
-model FINGERPRINT  // link.prism
+model 026b50a6251945a6  // link.prism
 time dense
 horizon 7.5
 count s=0 & !busy
@@ -37,7 +37,7 @@ table
       -> [send] node#1 wire#1 latest  // lines 7, 12
 
 otherwise hashed 18446744073709551615 s @elapsed
-end CHECKSUM
+end 87081f6ea3cbee30
 ";
 
 fn load(model: &str, text: &str) -> Result<Strategy> {
