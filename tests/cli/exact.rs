@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{ALARM, COIN, WITHIN_TWO, check};
+use super::{ALARM, COIN, WITHIN_TWO, check, wald};
 
 const WALK: &str = "dtmc module walk x : int; [] true -> 0.5 : (x'=x+1) + 0.5 : (x'=x-1); endmodule";
 
@@ -55,4 +55,53 @@ fn a_state_space_past_the_limit_ends_with_advice() {
 fn digital_clocks_refuse_a_strict_constraint_by_position() {
     let strict = ALARM.replace("x>=2", "x>2");
     check(&strict, "Pmax=? [ F rung ]", "--engine exact").exits(2).complains(&["strict", ":6:"]);
+}
+
+/// Saves the optimal adversary, and replays it under both engines.
+#[track_caller]
+fn assert_replays(model: &str, formula: &str, truth: f64) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("saved.adv");
+    let run = |flags: [&str; 3]| {
+        let common = ["check", "-", "-p", formula, "--seed", "1", "--json", "--confidence", "0.9999", "--engine"];
+        wald(&[&common[..], &flags].concat(), model).exits(0).results()
+    };
+    let path = path.to_str().unwrap();
+    assert_is(&run(["exact", "--save-adversary", path])[0], truth);
+    let replayed = run(["both", "--adversary", path]);
+    assert_eq!([&replayed[0]["agrees"], &replayed[1]["adversary"]], [&json!(true), &json!("file")]);
+    assert_is(&replayed[1], truth);
+}
+
+/// Going round keeps every value and gets nowhere. The sure way takes two steps, and the gamble one.
+const DETOUR: &str = "mdp module m s : [0..4];
+    [round] s<=1 -> (s'=1-s); [sure] s=0 -> (s'=2); [on] s=2 -> (s'=3); [gamble] s=0 -> 0.5 : (s'=3) + 0.25 : (s'=4) + 0.25 : true;
+    [back] s=4 -> (s'=0); endmodule rewards [sure] true : 5; [gamble] true : 1; [back] true : 2; endrewards";
+
+#[test]
+fn an_optimal_adversary_of_an_mdp_makes_progress_and_counts_steps() {
+    assert_replays(DETOUR, "Pmax=? [ F s=4 ]", 1.0 / 3.0);
+    assert_replays(DETOUR, "Rmin=? [ F s=3 ]", 3.0);
+    // Gamble at the first step, and if that changes nothing again at the second; there is no time to come back.
+    assert_replays(DETOUR, "Pmin=? [ G<=2 s!=4 ]", 1.0 - 0.25 - 0.0625);
+    // To arrive at step 3 and no sooner, go round and back, and then gamble.
+    assert_replays(DETOUR, "Pmax=? [ s!=3 U=3 s=3 ]", 0.5);
+}
+
+#[test]
+fn an_optimal_adversary_of_a_pta_may_fire_inside_a_window() {
+    // The second step comes exactly 3 after the first, so only a first step at 4 arrives at 7.
+    let relay = "pta module m s : [0..3]; x : clock; invariant (s=0 => x<=9) & (s=1 => x<=3) endinvariant
+        [] s=0 & x>=1 -> 0.8 : (s'=1) & (x'=0) + 0.2 : (s'=3); [] s=1 & x=3 -> (s'=2); endmodule
+        rewards s=0 : 2; s=1 : 1; endrewards";
+    assert_replays(relay, "Pmax=? [ s!=2 U=7 s=2 ]", 0.8);
+    assert_replays(relay, "Tmax=? [ F s>=2 ]", 9.0 + 0.8 * 3.0);
+    assert_replays(relay, "Rmin=? [ F s>=2 ]", 2.0 + 0.8 * 3.0);
+}
+
+#[test]
+fn what_has_no_exact_adversary_is_refused() {
+    check(DETOUR, "Pmax=? [ X s=3 ]", "--engine exact --save-adversary -")
+        .exits(2)
+        .complains(&["only for one optimum"]);
 }
