@@ -53,9 +53,9 @@ fn missing_inputs_say_what_to_give() {
 
 #[test]
 fn a_failed_property_does_not_lose_the_others() {
-    let file = "P=? [ F nonsense ]; Pmax=? [ F<=100 \"done\" ]; \"kept\": P=? [ F<=100 \"done\" ];";
+    let file = "P=? [ F nonsense ]; P=? [ F<=100 \"absent\" ]; \"kept\": P=? [ F<=100 \"done\" ];";
     let run = wald(&["check", "models/sensor.prism", "-", "--json"], file);
-    assert_eq!(run.exits(2).complains(&["nonsense", "--adversary uniform"]).result()["name"], "kept");
+    assert_eq!(run.exits(2).complains(&["nonsense", "absent"]).result()["name"], "kept");
 }
 
 #[test]
