@@ -15,7 +15,7 @@ pub fn cross_check(model: &Model, properties: &[Property], options: &Options, co
     let sampled = check(model, properties, &options, control);
     let least = std::time::Duration::from_nanos(1);
     let timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()).max(least));
-    let exact = check(model, properties, &Options { engine: Engine::Exact, timeout, ..options }, control);
+    let exact = check(model, properties, &Options { engine: Engine::Exact, rare: false, timeout, ..options }, control);
 
     let mut answers = Vec::new();
     for ((property, mut sampled), exact) in properties.iter().zip(sampled.answers).zip(exact.answers) {

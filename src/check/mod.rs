@@ -12,6 +12,9 @@ mod numeric;
 mod options;
 mod plan;
 mod question;
+mod rare;
+#[cfg(test)]
+mod rare_tests;
 mod remote;
 mod replay;
 mod samples;

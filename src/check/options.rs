@@ -66,6 +66,8 @@ pub struct Options {
     pub rel_width: Option<f64>,
     /// Stop after this many paths.
     pub samples: Option<u64>,
+    /// Estimate probabilities by importance splitting. `samples` then counts repetitions.
+    pub rare: bool,
     /// Also give the distribution of each time or reward that is sampled.
     pub distribution: bool,
     /// Have the exact engine give an adversary that attains each optimum, as [`Answer::strategy`](super::Answer::strategy).
@@ -104,6 +106,7 @@ impl Default for Options {
             width: None,
             rel_width: None,
             samples: None,
+            rare: false,
             distribution: false,
             save_adversary: false,
             precision: 1e-6,
@@ -154,6 +157,10 @@ impl Options {
         if self.engine != Engine::Simulation && self.time == Some(TimeGrid::Dense) {
             let message = format!("--engine {} works in digital time, not with --time dense", self.engine.name());
             return Err(Error::input(message).help("leave --time out, or use --engine sim"));
+        }
+        if self.rare && self.engine == Engine::Exact {
+            return Err(Error::input("--rare is a way to sample, and --engine exact samples nothing")
+                .help("leave one out: the exact engine needs no help with small probabilities"));
         }
         let rules = [self.width.is_some(), self.rel_width.is_some(), self.samples.is_some()];
         if rules.into_iter().filter(|&given| given).count() > 1 {

@@ -8,7 +8,7 @@ use super::plan::{Plan, Shape};
 use super::question::{self, Question};
 use super::start::initial_state;
 use super::{Answer, Checked, Control, Ending, Engine, Guarantee, Options, Progress};
-use super::{Searched, remote, samples, search};
+use super::{Searched, rare, remote, samples, search};
 use crate::error::{Error, Result};
 use crate::kernel::{Adversary, TimeGrid};
 use crate::logic::Property;
@@ -115,6 +115,9 @@ impl Basis {
 
 impl<'a> Job<'a> {
     fn check(&self, mut plans: Vec<Result<Plan<'a>>>) -> Result<Checked> {
+        if self.options.rare {
+            return Ok(self.split(plans));
+        }
         let (tracks, warnings) = self.sample(&mut plans)?;
         let mut tracks = tracks.into_iter();
         let answers = plans.into_iter().map(|plan| {
@@ -124,10 +127,24 @@ impl<'a> Job<'a> {
         Ok(Checked { answers: answers.collect(), warnings })
     }
 
+    fn split(&self, plans: Vec<Result<Plan<'a>>>) -> Checked {
+        let Self { model, initial, options, control, started, first } = *self;
+        let splitter = rare::Splitter { model, initial, options, control, started, run: self.run() };
+        let mut warnings = Vec::new();
+        let answers = plans.into_iter().zip(first..).map(|(plan, index)| match plan? {
+            plan if plan.questions.is_empty() => self.answer(&plan, Vec::new()),
+            plan => splitter.answer(index, &plan, &mut warnings),
+        });
+        Checked { answers: answers.collect(), warnings }
+    }
+
     /// Finds an adversary, and then measures it on paths that had no part in that.
     fn search(&self, plan: Plan<'a>, mut searched: Searched, warnings: &mut Vec<String>) -> Result<Answer> {
         let Self { model, initial, options, control, first, .. } = *self;
         let (property, question) = (plan.property, plan.questions[0].1);
+        if options.rare {
+            rare::event(&plan)?;
+        }
         let (options, note) =
             search::find((model, initial), (first, &question), searched.optimum, options, &self.run(), control)?;
         let mut checked = Job { options: &options, ..*self }.check(vec![Ok(plan)])?;
@@ -333,6 +350,7 @@ impl<'a> Job<'a> {
         }
         answer.guarantee = answer.guarantee.max(basis.guarantee);
         answer.notes.extend(basis.notes);
+        answer.notes.extend(rare::suggestion(plan, &answer));
         if track.is_active() && self.control.cancel.load(Relaxed) {
             answer.ending = Ending::Interrupted;
         } else if track.is_active() {

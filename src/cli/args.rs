@@ -27,8 +27,8 @@ Examples:
 Exit codes: 0 answered, 1 --assert failed or the engines disagree, 2 bad input or an error in the model, 3 a limit was reached,
 130 interrupted.";
 
-/// Commands and flags that have a meaning in Wald's design but no implementation, so they are not typing errors.
-const UNBUILT: &[&str] = &["compare", "minimize", "completions", "--rare"];
+/// Commands that have a meaning in Wald's design but no implementation, so they are not typing errors.
+const UNBUILT: &[&str] = &["compare", "minimize", "completions"];
 
 /// A statistical model checker for PRISM models: dtmc, ctmc, mdp and pta.
 #[derive(Parser)]
@@ -111,12 +111,15 @@ pub struct CheckArgs {
     /// Stop at this half-width [default: 0.01 for probabilities]
     #[arg(long, help_heading = "Estimates", value_name = "W")]
     width: Option<f64>,
-    /// Stop when the half-width is this share of the value [default: 0.01 for rewards]
+    /// Stop when the half-width is this share of the value [default: 0.01 for rewards, 0.1 with --rare]
     #[arg(long, help_heading = "Estimates", value_name = "W")]
     rel_width: Option<f64>,
     /// Stop after this many paths
     #[arg(long, help_heading = "Estimates", value_name = "N", value_parser = values::count)]
     samples: Option<u64>,
+    /// Measure very small probabilities, by importance splitting
+    #[arg(long, help_heading = "Estimates")]
+    rare: bool,
     /// The relative width of the exact engine's bounds
     #[arg(long, help_heading = "Estimates", value_name = "P", default_value_t = Options::default().precision)]
     precision: f64,
@@ -181,6 +184,7 @@ impl CheckArgs {
         options.width = self.width;
         options.rel_width = self.rel_width;
         options.samples = self.samples;
+        options.rare = self.rare;
         options.distribution = self.distribution;
         options.seed = self.seed.unwrap_or_else(fresh_seed);
         options.threads = self.threads;

@@ -126,6 +126,7 @@ fn work(answer: &Answer) -> Option<String> {
     let seed = answer.seed.map_or(String::new(), |seed| format!(", seed {seed}"));
     let decimals = if answer.seconds < 0.1 { 3 } else { 2 };
     let done = match answer.samples {
+        Some(repetitions) if answer.method == "splitting" => counted(repetitions, "repetition"),
         Some(paths) => counted(paths, "path"),
         None => format!("exact: {}", counted(answer.states?, "state")),
     };

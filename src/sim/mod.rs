@@ -7,6 +7,7 @@ mod ledger;
 mod monitor;
 mod parallel;
 pub mod path;
+pub mod rare;
 mod reach;
 pub mod search;
 mod series;

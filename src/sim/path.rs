@@ -154,6 +154,14 @@ impl<'a> Experiment<'a> {
         self.ranges[quantity]
     }
 
+    pub(super) fn seed(&self) -> u64 {
+        self.options.seed
+    }
+
+    pub(super) fn timeline(&self) -> Timeline {
+        self.timeline
+    }
+
     /// One for each thread. Its first warnings are those from compiling the model.
     pub fn runner<'e>(&'e self, cancel: &'e AtomicBool) -> Runner<'e> {
         Runner::new(self, cancel, Prover::new(&self.reach, cancel), self.options.seed, self.options.max_steps)

@@ -68,7 +68,5 @@ fn what_is_not_built_is_refused_by_name_and_not_advertised() {
     for command in ["compare", "minimize", "completions"] {
         refused(wald(&[command, "models/link.prism"], ""), command);
     }
-    for (flags, name) in [("--engine zones", "zones"), ("--rare", "--rare")] {
-        refused(check(COIN, WITHIN_TWO, flags), name);
-    }
+    refused(check(COIN, WITHIN_TWO, "--engine zones"), "zones");
 }

@@ -1,5 +1,6 @@
 //! Runs paths, and shows them to the monitors.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 
 use super::agenda::Agenda;
@@ -96,24 +97,63 @@ impl<'e> Runner<'e> {
 
     /// Runs path number `path` until it has decided each active quantity, and writes their outcomes to `out`.
     pub fn run(&mut self, path: u64, active: &[bool], out: &mut [Outcome]) -> Result<()> {
+        self.open(active)?;
+        self.path = path;
+        match &self.start {
+            None => self.stepper.restart(Stream::of_path(self.seed, path))?,
+            Some(state) => self.stepper.start_from(state, Stream::of_path(self.seed, path))?,
+        }
+        self.follow(self.first_pause, out, |_, _, _| ControlFlow::Continue(())).map(drop)
+    }
+
+    /// Runs a piece of a path, from a snapshot or else from the initial state, for one quantity whose monitor has no
+    /// memory. Wherever the path stops undecided, the gate may end the piece, or lower the limit on its next stretch.
+    /// Gives the outcome, unless the gate came first, and the number of transitions.
+    pub fn leg(
+        &mut self,
+        snapshot: Option<&[i64]>,
+        stream: Stream,
+        gate: impl FnMut(&dyn Stepper, Stop, &mut Limit) -> ControlFlow<()>,
+    ) -> Result<(Option<Outcome>, u64)> {
+        self.open(&[true])?;
+        match snapshot {
+            None => self.stepper.restart(stream)?,
+            Some(snapshot) => self.stepper.resume(snapshot, stream)?,
+        }
+        let (first, mut out) = (self.stepper.steps(), [Outcome::default()]);
+        let flow = self.follow(self.pause_after(first), &mut out, gate)?;
+        Ok((flow.is_continue().then_some(out[0]), self.stepper.steps() - first))
+    }
+
+    #[inline(always)]
+    fn open(&mut self, active: &[bool]) -> Result<()> {
         unless_halted(self.cancel)?;
         for ((monitor, open), &active) in self.monitors.iter_mut().zip(active) {
             monitor.restart();
             *open = active;
         }
         self.agenda.iter_mut().for_each(Agenda::forget);
-        self.path = path;
-        match &self.start {
-            None => self.stepper.restart(Stream::of_path(self.seed, path))?,
-            Some(state) => self.stepper.start_from(state, Stream::of_path(self.seed, path))?,
-        }
-        let (mut stop, mut pause) = (Stop::Changed, self.first_pause);
+        Ok(())
+    }
+
+    /// Runs a path that has begun until its monitors are done, or the gate breaks.
+    #[inline(always)]
+    fn follow(
+        &mut self,
+        mut pause: u64,
+        out: &mut [Outcome],
+        mut gate: impl FnMut(&dyn Stepper, Stop, &mut Limit) -> ControlFlow<()>,
+    ) -> Result<ControlFlow<()>> {
+        let mut stop = Stop::Changed;
         while let Some(mut limit) = self.observe(stop, End::Decided, out)? {
             if self.stepper.steps() >= pause {
                 if self.review(stop, out)? {
                     break;
                 }
                 pause = self.pause_after(pause);
+            }
+            if gate(&*self.stepper, stop, &mut limit).is_break() {
+                return Ok(ControlFlow::Break(()));
             }
             limit.steps = limit.steps.min(pause);
             if self.experiment.timeline == Timeline::Steps {
@@ -125,7 +165,7 @@ impl<'e> Runner<'e> {
                 self.warn_of_deadlock();
             }
         }
-        Ok(())
+        Ok(ControlFlow::Continue(()))
     }
 
     /// The step and the model's time at which the last path ended or failed.

@@ -1,0 +1,89 @@
+//! Choosing levels and efforts, on streams that no repetition uses.
+
+use super::Stage;
+use super::importance::Score;
+use super::legs::{Entries, Legs};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::Stream;
+
+/// One leg in this many should reach the next level. Near 5, variance times work is least.
+const ODDS: usize = 5;
+/// A stage begins with so many legs, and has four times more while too few of them get any further.
+const FIRST_EFFORT: usize = 512;
+const MOST_EFFORT: usize = 1 << 21;
+const MOST_STEPS: u64 = 1 << 27;
+/// A share that rests on fewer legs is a poor guide to the effort, and one on fewer than the second is none.
+const ENOUGH: usize = 32;
+const FEWEST: usize = 8;
+const MOST_LEVELS: usize = 2000;
+const SMALLEST: f64 = 1e-290;
+/// The relative variance that one repetition is planned to have. More would skew it, and less would waste work,
+/// as an interval is not trusted before a thousand repetitions.
+const VARIANCE: f64 = 0.5;
+
+/// The stages, and a rough estimate of the probability.
+pub fn stages(legs: &mut Legs, seed: u64) -> Result<(Vec<Stage>, f64)> {
+    let (mut entries, mut floor, mut weight, mut estimate) = (Entries::initial(), Score::LOWEST, 1.0, 0.0);
+    let mut shares = Vec::new();
+    loop {
+        let seed = Stream::derive_seed(seed, shares.len() as u64);
+        let stage = next_stage(legs, &entries, floor, seed)?;
+        let Some(stage) = stage.filter(|_| shares.len() < MOST_LEVELS && weight > SMALLEST) else {
+            return Err(stalled(shares.len(), weight + estimate));
+        };
+        // These are the very legs that chose the level, so some get through.
+        let (successes, crossed) = legs.stage(&entries, stage, seed)?;
+        shares.push((stage.level, (successes + crossed.len()) as f64 / stage.effort as f64));
+        weight /= stage.effort as f64;
+        estimate += weight * successes as f64;
+        weight *= crossed.len() as f64;
+        match stage.level {
+            Some(level) if crossed.len() > 0 => (entries, floor) = (crossed, level),
+            _ if estimate > 0.0 => return Ok((allot(&shares), estimate)),
+            _ => return Err(stalled(shares.len(), weight)),
+        }
+    }
+}
+
+/// `None` if next to no leg gets above the floor.
+fn next_stage(legs: &mut Legs, entries: &Entries, floor: Score, seed: u64) -> Result<Option<Stage>> {
+    let mut effort = FIRST_EFFORT;
+    loop {
+        legs.steps = 0;
+        let mut peaks = legs.peaks(entries, effort, seed)?;
+        peaks.retain(|&peak| peak > floor);
+        let is_last_try = effort >= MOST_EFFORT || legs.steps >= MOST_STEPS / 4;
+        if peaks.len() >= if is_last_try { FEWEST } else { ENOUGH } {
+            peaks.sort_unstable_by(|a, b| b.order(a));
+            let level = peaks[(effort / ODDS).min(peaks.len() - 1)];
+            return Ok(Some(Stage { level: (level != Score::Success).then_some(level), effort }));
+        } else if is_last_try {
+            return Ok(None);
+        }
+        effort *= 4;
+    }
+}
+
+/// The fewest legs that give the planned variance, from the share of them that gets through each stage.
+fn allot(shares: &[(Option<Score>, f64)]) -> Vec<Stage> {
+    // Even a stage that all get through needs legs enough to keep their variety.
+    let deviation = |share: f64| ((1.0 - share) / share).max(1.0).sqrt();
+    let total: f64 = shares.iter().map(|&(_, share)| deviation(share)).sum();
+    let stage =
+        |&(level, share): &(_, f64)| Stage { level, effort: (deviation(share) * total / VARIANCE).ceil() as usize };
+    let mut stages: Vec<Stage> = shares.iter().map(stage).collect();
+    if let Some(last) = stages.last_mut() {
+        last.level = None;
+    }
+    stages
+}
+
+fn stalled(levels: usize, chance: f64) -> Error {
+    let place = match levels {
+        0 | 1 => "from the start".to_string(),
+        _ if chance > 0.0 => format!("beyond a level that has a chance of roughly {chance:.0e}"),
+        _ => format!("beyond level {levels}"),
+    };
+    let why = "the event is impossible, or hangs on one step too unlikely to split; try --engine exact";
+    Error::new(ErrorKind::Limit, format!("splitting made no progress {place}: {why}"))
+}
