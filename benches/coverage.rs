@@ -1,7 +1,7 @@
 //! Repeats tests and intervals where the truth is known, and prints their error rates beside the stated ones.
 //!
 //! `cargo bench --bench coverage` prints the tables of `results/statistics.md`. It fails if a sound method errs more
-//! often than chance can explain.
+//! often than chance can explain. With `-- rare` it prints only the table of rare events.
 
 use std::process::ExitCode;
 
@@ -20,6 +20,15 @@ const COIN: &str = "dtmc const double p;
 const TOSSES: &str = "dtmc const double p;
     module coin heads : bool; [] true -> p : (heads'=true) + 1-p : (heads'=false); endmodule
     rewards heads : 1; endrewards";
+
+/// From 1, a walk that falls thrice as often as it climbs gets to n before 0 with a chance of 2 / (3^n - 1).
+const WALK: &str = "dtmc module m n : [0..10] init 1; [] n>0 & n<10 -> 0.25 : (n'=n+1) + 0.75 : (n'=n-1); endmodule";
+const ERLANG: &str = "ctmc module m n : [0..5]; [] n<5 -> 1 : (n'=n+1); endmodule";
+/// Each try takes one unit of time, and fails with probability 1/4.
+const RETRY: &str = "pta module m done : bool; x : clock; invariant !done => x<=1 endinvariant
+    [] !done & x>=1 -> 0.75 : (done'=true) + 0.25 : (x'=0); endmodule";
+/// Each is a whole run of splitting.
+const RARE_REPEATS: u64 = 200;
 
 fn repeat(model: &str, p: f64, formula: &str, set: impl Fn(&mut Options) + Sync) -> Vec<Answer> {
     let study = Study::new(Input::text("model", model).unwrap()).constant("p", p).formula(formula);
@@ -52,7 +61,41 @@ fn heading(case: &str) {
     );
 }
 
+fn rare_events() {
+    println!(
+        "\n| Rare event | Model | True value | Stated error | Measured | Mean estimate / truth | Mean repetitions |"
+    );
+    println!("|---|---|--:|--:|--:|--:|--:|");
+    let poisson = |mean: f64, count: u32| (1..=count).fold((-mean).exp(), |chance, k| chance * mean / f64::from(k));
+    for (model, name, formula, truth) in [
+        (WALK, "random walk, `dtmc`", "P=? [ F n=10 ]", 2.0 / (3f64.powi(10) - 1.0)),
+        (ERLANG, "five delays, `ctmc`", "P=? [ F<=0.1 n=5 ]", (5..20).map(|count| poisson(0.1, count)).sum()),
+        (ERLANG, "five delays, `ctmc`", "P=? [ G<=20 n<5 ]", (0..5).map(|count| poisson(20.0, count)).sum()),
+        (RETRY, "retries, `pta`", "P=? [ G<=12 !done ]", 0.25f64.powi(12)),
+    ] {
+        let study = Study::new(Input::text("model", model).unwrap()).formula(formula);
+        let once = |seed| {
+            let mut options = Options::default();
+            (options.rare, options.confidence, options.seed, options.threads) = (true, 1.0 - ERROR, seed, Some(1));
+            study.check(&options, &Control::default()).unwrap().answers.remove(0)
+        };
+        let answers: Vec<Answer> = (0..RARE_REPEATS).into_par_iter().map(once).collect();
+        let mean = |of: &dyn Fn(&Answer) -> f64| answers.iter().map(of).sum::<f64>() / RARE_REPEATS as f64;
+        let missed = 100.0 * mean(&|answer| f64::from(answer.lower > Some(truth) || answer.upper < Some(truth)));
+        let (ratio, count) =
+            (mean(&|answer| answer.value.unwrap() / truth), mean(&|answer| answer.samples.unwrap() as f64));
+        println!(
+            "| `{formula}` | {name} | {truth:.2e} | {}% | {missed:.1}% | {ratio:.3} | {count:.0} |",
+            100.0 * ERROR
+        );
+    }
+}
+
 fn main() -> ExitCode {
+    if std::env::args().any(|argument| argument == "rare") {
+        rare_events();
+        return ExitCode::SUCCESS;
+    }
     let mut held = true;
     heading("Test");
     for (threshold, delta, truths) in [
@@ -84,5 +127,6 @@ fn main() -> ExitCode {
     let answers = repeat(COIN, 0.02, "P=? [ X s=1 ]", |options| options.rel_width = Some(0.1));
     let misses = |answer: &Answer| answer.lower > Some(0.02) || answer.upper < Some(0.02);
     held &= row("`P=? [ X s=1 ]`, relative width 0.1, true 0.02", &answers, misses, 1.0, 0.002);
+    rare_events();
     if held { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
