@@ -13,7 +13,7 @@ const RETRY: &str = "pta module m done:bool; n:[0..9]; x:clock; invariant !done 
     [] !done & x>=1 -> 0.75:(done'=true) + 0.25:(x'=0)&(n'=min(n+1,9)); endmodule";
 
 fn rare() -> Options {
-    Options { rare: true, samples: Some(100), confidence: 0.9999, seed: 3, threads: Some(1), ..Options::default() }
+    Options { rare: true, samples: Some(150), confidence: 0.9999, seed: 3, threads: Some(1), ..Options::default() }
 }
 
 fn assert_covers(model: &str, property: &str, options: &Options, truth: f64) -> Answer {
@@ -63,6 +63,20 @@ fn a_pta_is_split_at_its_transitions() {
     let (_, truth) = (1..16).fold((1.0, 0.625), |(earlier, last), _| (last, (earlier + last) / 8.0));
     let options = Options { time: Some(TimeGrid::Digital), ..under(Adversary::Uniform) };
     assert_covers(RETRY, "P=? [ G<=16 !done ]", &options, truth);
+}
+
+#[test]
+fn the_adversary_found_is_split() {
+    let answer = assert_covers(RETRY, "Pmax=? [ G<=20 !done ]", &rare(), 0.25f64.powi(10));
+    assert!(answer.searched.is_some() && answer.strategy.is_some());
+}
+
+#[test]
+fn roulette_keeps_late_successes() {
+    // Each of 100 rounds is lost by five mishaps in a row, so a leg that falls back has many more tries.
+    let model = "dtmc module m round:[0..100]; n:[0..5];
+        [] round<100 & n<5 -> 0.1:(n'=n+1) + 0.9:(n'=0)&(round'=round+1); endmodule";
+    assert_covers(model, "P=? [ F n=5 ]", &rare(), 1.0 - (1.0 - 1e-5f64).powi(100));
 }
 
 #[test]

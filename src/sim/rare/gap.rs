@@ -42,7 +42,7 @@ impl Gap {
             }
             Self::Module { variables, table, farthest } => {
                 let own: SmallVec<[i64; 16]> = variables.iter().map(|variable| state[variable.index()]).collect();
-                table.get(&own[..]).map_or(*farthest, |distance| distance.hops)
+                table.get(&own).map_or(*farthest, |distance| distance.hops)
             }
             Self::Comparison(left, comparison, right) => match (left.eval_real(state), right.eval_real(state)) {
                 (Ok(left), Ok(right)) if comparison.holds(left, right) => 0.0,
@@ -113,8 +113,8 @@ impl Builder<'_> {
         let variables: Vec<VarId> = model.var_ids().filter(is_own).collect();
         let graph = self.graph(module, &variables);
         self.states_left = self.states_left.saturating_sub(graph.as_ref().map_or(MODULE_STATES, Graph::len));
-        let table = graph?.table(|own| condition.eval_bool(&self.whole(&variables, own)) == Ok(wanted));
-        let farthest = table.values().map(|distance| distance.hops + 1.0).reduce(f64::max)?;
+        let table = graph?.table(&[], |own| condition.eval_bool(&self.whole(&variables, own)) == Ok(wanted));
+        let farthest = table.most_hops()? + 1.0;
         Some(Gap::Module { variables, table, farthest })
     }
 

@@ -9,6 +9,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use crate::error::Result;
+use crate::kernel::Stream;
 use crate::kernel::reference::{Interpreter, combinations};
 use crate::model::{CommandId, Expr, Model, ModelType, Node, Op};
 
@@ -31,8 +32,31 @@ pub struct Distance {
     pub duration: f64,
 }
 
-/// Holds the states from which the goal can be reached.
-pub type Table = HashMap<Box<[i64]>, Distance>;
+/// The states from which the goal can be reached, by 64-bit fingerprints that leave out the clocks. A clash can
+/// misplace a state, which costs variance, but never hides one.
+pub struct Table {
+    factors: Vec<u64>,
+    distances: HashMap<u64, Distance>,
+}
+
+impl Table {
+    #[inline]
+    pub fn get(&self, state: &[i64]) -> Option<Distance> {
+        self.distances.get(&self.fingerprint(state)).copied()
+    }
+
+    pub fn most_hops(&self) -> Option<f64> {
+        self.distances.values().map(|distance| distance.hops).reduce(f64::max)
+    }
+
+    #[inline]
+    fn fingerprint(&self, state: &[i64]) -> u64 {
+        state
+            .iter()
+            .zip(&self.factors)
+            .fold(0, |sum, (&slot, factor)| sum.wrapping_add(factor.wrapping_mul(slot as u64)))
+    }
+}
 
 /// Takes the weight of an edge and the state that it leads to, and breaks when the graph is full.
 pub type Edges<'e> = dyn FnMut(f64, &[i64]) -> ControlFlow<()> + 'e;
@@ -101,7 +125,7 @@ impl Graph {
         self.states.len()
     }
 
-    pub fn table(&self, is_goal: impl Fn(&[i64]) -> bool) -> Table {
+    pub fn table(&self, clocks: &[usize], is_goal: impl Fn(&[i64]) -> bool) -> Table {
         let nearest_first = self.likeliest_paths(is_goal);
         let mut chances = vec![0.0; self.len()];
         nearest_first.iter().for_each(|&(state, distance)| chances[state] = (-distance.cost).exp());
@@ -110,12 +134,16 @@ impl Graph {
                 chances[state] = self.rows[state].iter().map(|&(next, chance)| chance * chances[next as usize]).sum();
             }
         }
-        let entry = |(state, distance): (usize, Distance)| {
+        let mut factors: Vec<u64> =
+            (0..self.states[0].len() as u64).map(|slot| Stream::derive_seed(0, slot) | 1).collect();
+        clocks.iter().for_each(|&slot| factors[slot] = 0);
+        let mut table = Table { factors, distances: HashMap::new() };
+        for (state, distance) in nearest_first {
             // Rounded, so that states which differ by rounding alone share a level.
             let cost = (distance.cost.min(-chances[state].ln()) * 1024.0).round() / 1024.0;
-            (self.states[state].clone(), Distance { cost, ..distance })
-        };
-        nearest_first.into_iter().map(entry).collect()
+            table.distances.insert(table.fingerprint(&self.states[state]), Distance { cost, ..distance });
+        }
+        table
     }
 
     /// Dijkstra's algorithm, backwards from the goal.
@@ -149,11 +177,6 @@ impl Graph {
         }
         found
     }
-}
-
-#[inline]
-pub fn forget_clocks(clocks: &[usize], state: &mut [i64]) {
-    clocks.iter().for_each(|&slot| state[slot] = 0);
 }
 
 /// Whether a condition may have the wanted truth, whatever its unknown parts are. One without a value may.

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::atomic::AtomicBool;
 
 use super::gap::Gap;
-use super::graph::{Distance, Graph, Table, forget_clocks};
+use super::graph::{Distance, Graph, Table};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::Stepper;
 use crate::logic::{PathFormula, Window};
@@ -77,7 +77,6 @@ pub struct Importance {
     guide: Option<Guide>,
     /// The time for a hop, where the guide cannot know it.
     pace: Option<f64>,
-    clocks: Vec<usize>,
 }
 
 impl Importance {
@@ -87,29 +86,27 @@ impl Importance {
             (0..initial.len()).filter(|&slot| model.variables[slot].domain == Domain::Clock).collect();
         let deadline = window.to.map_or(f64::INFINITY, |to| timeline.place(to.value.value));
         if negated && deadline.is_finite() {
-            return Ok(Self { opening: f64::INFINITY, deadline, guide: None, pace: None, clocks });
+            return Ok(Self { opening: f64::INFINITY, deadline, guide: None, pace: None });
         }
-        let mut start = initial.to_vec();
-        forget_clocks(&clocks, &mut start);
         let is_goal = |state: &[i64]| goal.eval_bool(state) != Ok(false);
         let ends = |state: &[i64]| hold.eval_bool(state) == Ok(false) || (window.starts_at_zero() && is_goal(state));
-        let guide = match Graph::of_model(model, &start, ends, halt) {
+        let guide = match Graph::of_model(model, initial, ends, halt) {
             Some(graph) if negated => {
-                let lost = graph.table(is_goal);
-                Guide::Graph { table: graph.table(|state| !lost.contains_key(state)), is_proof: false }
+                let lost = graph.table(&clocks, is_goal);
+                Guide::Graph { table: graph.table(&clocks, |state| lost.get(state).is_none()), is_proof: false }
             }
-            Some(graph) => Guide::Graph { table: graph.table(is_goal), is_proof: !graph.met_fault },
-            None if negated => Guide::Gap(Gap::new(model, &start, &Expr::all([hold.not(), goal.not()]), halt)),
-            None => Guide::Gap(Gap::new(model, &start, goal, halt)),
+            Some(graph) => Guide::Graph { table: graph.table(&clocks, is_goal), is_proof: !graph.met_fault },
+            None if negated => Guide::Gap(Gap::new(model, initial, &Expr::all([hold.not(), goal.not()]), halt)),
+            None => Guide::Gap(Gap::new(model, initial, goal, halt)),
         };
         unless_halted(halt)?;
-        if matches!(&guide, Guide::Graph { table, is_proof: true } if !table.contains_key(&start[..])) {
+        if matches!(&guide, Guide::Graph { table, is_proof: true } if table.get(initial).is_none()) {
             let why = "no sequence of transitions leads to the goal; --engine exact gives the probability";
             return Err(Error::new(ErrorKind::Limit, format!("splitting made no progress: {why}")));
         }
         let is_unpaced = deadline.is_finite() && (model.kind == ModelType::Pta || matches!(guide, Guide::Gap(_)));
         let opening = timeline.place(window.from.value.value);
-        Ok(Self { opening, deadline, guide: Some(guide), pace: is_unpaced.then_some(0.0), clocks })
+        Ok(Self { opening, deadline, guide: Some(guide), pace: is_unpaced.then_some(0.0) })
     }
 
     pub fn needs_pace(&self) -> bool {
@@ -149,10 +146,7 @@ impl Importance {
     fn distance(&self, path: &dyn Stepper, state: &mut Vec<i64>) -> Option<Distance> {
         path.state(state);
         match self.guide.as_ref()? {
-            Guide::Graph { table, .. } => {
-                forget_clocks(&self.clocks, state);
-                table.get(&state[..]).copied()
-            }
+            Guide::Graph { table, .. } => table.get(state),
             Guide::Gap(gap) => {
                 let hops = gap.at(state);
                 hops.is_finite().then_some(Distance { cost: hops, hops, duration: 0.0 })

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::Stage;
 use super::importance::{Importance, Score};
+use super::roulette::{Roulette, Trial};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Limit, Stepper, Stop, Stream};
 use crate::sim::Experiment;
@@ -15,7 +16,7 @@ use crate::sim::path::Runner;
 const PACE_PATHS: u64 = 256;
 const PACE_STEPS: u64 = 4096;
 
-/// The snapshots of the legs that reached a level. `None` stands for the initial state.
+/// The snapshots of the legs that reached a level, each as often as it counts. `None` stands for the initial state.
 pub struct Entries(Vec<Option<Box<[i64]>>>);
 
 impl Entries {
@@ -53,36 +54,52 @@ impl<'e> Legs<'e> {
         Self { runner, importance, timeline, scratch: Vec::new(), steps: 0 }
     }
 
-    /// How many legs satisfied the formula before the level, and where the others first reached it.
-    pub fn stage(&mut self, from: &Entries, stage: Stage, seed: u64) -> Result<(usize, Entries)> {
+    /// How many legs satisfied the formula before the level, and where the others first reached it, both by weight.
+    pub fn stage(
+        &mut self,
+        from: &Entries,
+        stage: Stage,
+        seed: u64,
+        mut record: impl FnMut(Trial),
+    ) -> Result<(usize, Entries)> {
         let (mut successes, mut crossed) = (0, Vec::new());
         let Self { importance, timeline, .. } = *self;
         // A horizon lets all transitions at its tick fire, and the first of those at a level must be seen.
         let margin = f64::from(matches!(timeline, Timeline::Ticks(_)));
+        let mut coins = Stream::of_path(seed, u64::MAX);
         for (start, stream) in from.spread(stage.effort, seed) {
+            let (mut roulette, mut first) = (Roulette::new(stage.patience, &mut coins), None);
+            let (steps_before, through_before) = (self.steps, successes + crossed.len());
             let verdict = self.run(start, stream, |path, stop, limit, scratch| {
-                let reached = match stage.level {
+                let steps = path.steps();
+                match stage.level {
                     Some(Score::Elapsed(moment)) if path.time() < moment - margin => {
                         limit.horizon = limit.horizon.min(moment - margin);
-                        return Continue(());
                     }
-                    None if !importance.knows_dead_ends() => return Continue(()),
+                    None if !importance.knows_dead_ends() => {}
                     // A race that is under way cannot be cloned, so a pta goes on to its next transition.
-                    _ if stop == Stop::Horizon && timeline != Timeline::Real => false,
+                    _ if stop == Stop::Horizon && timeline != Timeline::Real => {
+                        limit.steps = limit.steps.min(steps + 1)
+                    }
                     level => {
                         let Some(score) = importance.of(path, scratch) else { return Break(()) };
-                        level.is_some_and(|level| score >= level)
+                        if level.is_some_and(|level| score >= level) {
+                            path.snapshot(scratch);
+                            crossed.extend(std::iter::repeat_n(Some(scratch[..].into()), roulette.weight));
+                            return Break(());
+                        }
+                        limit.steps = limit.steps.min(steps + 1);
                     }
-                };
-                if reached {
-                    path.snapshot(scratch);
-                    crossed.push(Some(scratch[..].into()));
+                }
+                let first = *first.get_or_insert(steps);
+                if !roulette.spares(steps - first) {
                     return Break(());
                 }
-                limit.steps = limit.steps.min(path.steps() + 1);
+                limit.steps = limit.steps.min(first.saturating_add(roulette.next));
                 Continue(())
             })?;
-            successes += usize::from(verdict == Some(true));
+            successes += if verdict == Some(true) { roulette.weight } else { 0 };
+            record(Trial { steps: self.steps - steps_before, got_through: successes + crossed.len() > through_before });
         }
         Ok((successes, Entries(crossed)))
     }

@@ -10,6 +10,7 @@ mod graph;
 mod importance;
 mod legs;
 mod pilot;
+mod roulette;
 
 use std::sync::atomic::AtomicBool;
 
@@ -22,12 +23,14 @@ use crate::kernel::Stream;
 use crate::model::Model;
 use importance::{Importance, Score};
 use legs::{Entries, Legs};
+use roulette::Patience;
 
 #[derive(Clone, Copy, Debug)]
 struct Stage {
     /// The legs of the last stage have none, and run until the formula is decided.
     level: Option<Score>,
     effort: usize,
+    patience: Patience,
 }
 
 pub struct Splitting<'a> {
@@ -91,7 +94,8 @@ impl Sampler for Repeater<'_> {
         let (mut entries, mut weight, mut estimate) = (Entries::initial(), 1.0, 0.0);
         self.legs.steps = 0;
         for (index, &stage) in self.splitting.stages.iter().enumerate() {
-            let (successes, crossed) = self.legs.stage(&entries, stage, Stream::derive_seed(seed, index as u64))?;
+            let (successes, crossed) =
+                self.legs.stage(&entries, stage, Stream::derive_seed(seed, index as u64), drop)?;
             weight /= stage.effort as f64;
             estimate += weight * successes as f64;
             weight *= crossed.len() as f64;

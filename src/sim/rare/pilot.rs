@@ -3,6 +3,7 @@
 use super::Stage;
 use super::importance::Score;
 use super::legs::{Entries, Legs};
+use super::roulette::{Patience, Price};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::Stream;
 
@@ -19,28 +20,32 @@ const MOST_LEVELS: usize = 2000;
 const SMALLEST: f64 = 1e-290;
 /// The relative variance that one repetition is planned to have. More would skew it, and less would waste work,
 /// as an interval is not trusted before a thousand repetitions.
-const VARIANCE: f64 = 0.5;
+const VARIANCE: f64 = 0.4;
 
 /// The stages, and a rough estimate of the probability.
 pub fn stages(legs: &mut Legs, seed: u64) -> Result<(Vec<Stage>, f64)> {
     let (mut entries, mut floor, mut weight, mut estimate) = (Entries::initial(), Score::LOWEST, 1.0, 0.0);
-    let mut shares = Vec::new();
+    let mut priced = Vec::new();
     loop {
-        let seed = Stream::derive_seed(seed, shares.len() as u64);
+        let seed = Stream::derive_seed(seed, priced.len() as u64);
         let stage = next_stage(legs, &entries, floor, seed)?;
-        let Some(stage) = stage.filter(|_| shares.len() < MOST_LEVELS && weight > SMALLEST) else {
-            return Err(stalled(shares.len(), weight + estimate));
+        let Some(stage) = stage.filter(|_| priced.len() < MOST_LEVELS && weight > SMALLEST) else {
+            return Err(stalled(priced.len(), weight + estimate));
         };
         // These are the very legs that chose the level, so some get through.
-        let (successes, crossed) = legs.stage(&entries, stage, seed)?;
-        shares.push((stage.level, (successes + crossed.len()) as f64 / stage.effort as f64));
+        let mut trials = Vec::new();
+        let (successes, crossed) = legs.stage(&entries, stage, seed, |trial| trials.push(trial))?;
+        if successes + crossed.len() == 0 {
+            return Err(stalled(priced.len(), weight));
+        }
+        let (patience, price) = Patience::best(&trials);
+        priced.push((Stage { patience, ..stage }, price));
         weight /= stage.effort as f64;
         estimate += weight * successes as f64;
         weight *= crossed.len() as f64;
         match stage.level {
             Some(level) if crossed.len() > 0 => (entries, floor) = (crossed, level),
-            _ if estimate > 0.0 => return Ok((allot(&shares), estimate)),
-            _ => return Err(stalled(shares.len(), weight)),
+            _ => return Ok((allot(&priced), estimate)),
         }
     }
 }
@@ -56,7 +61,11 @@ fn next_stage(legs: &mut Legs, entries: &Entries, floor: Score, seed: u64) -> Re
         if peaks.len() >= if is_last_try { FEWEST } else { ENOUGH } {
             peaks.sort_unstable_by(|a, b| b.order(a));
             let level = peaks[(effort / ODDS).min(peaks.len() - 1)];
-            return Ok(Some(Stage { level: (level != Score::Success).then_some(level), effort }));
+            return Ok(Some(Stage {
+                level: (level != Score::Success).then_some(level),
+                effort,
+                patience: Patience::ENDLESS,
+            }));
         } else if is_last_try {
             return Ok(None);
         }
@@ -64,14 +73,14 @@ fn next_stage(legs: &mut Legs, entries: &Entries, floor: Score, seed: u64) -> Re
     }
 }
 
-/// The fewest legs that give the planned variance, from the share of them that gets through each stage.
-fn allot(shares: &[(Option<Score>, f64)]) -> Vec<Stage> {
-    // Even a stage that all get through needs legs enough to keep their variety.
-    let deviation = |share: f64| ((1.0 - share) / share).max(1.0).sqrt();
-    let total: f64 = shares.iter().map(|&(_, share)| deviation(share)).sum();
-    let stage =
-        |&(level, share): &(_, f64)| Stage { level, effort: (deviation(share) * total / VARIANCE).ceil() as usize };
-    let mut stages: Vec<Stage> = shares.iter().map(stage).collect();
+/// The efforts that give the planned variance for the least work.
+fn allot(priced: &[(Stage, Price)]) -> Vec<Stage> {
+    let total: f64 = priced.iter().map(|(_, price)| (price.variance * price.steps).sqrt()).sum();
+    let stage = |&(stage, Price { variance, steps }): &(Stage, Price)| Stage {
+        effort: ((variance / steps).sqrt() * total / VARIANCE).ceil() as usize,
+        ..stage
+    };
+    let mut stages: Vec<Stage> = priced.iter().map(stage).collect();
     if let Some(last) = stages.last_mut() {
         last.level = None;
     }
