@@ -70,6 +70,13 @@ fn optima_of_a_pta_let_time_pass() {
 }
 
 #[test]
+fn paths_end_where_the_adversary_goes_round_for_ever() {
+    let model = BETS.replace("[wait] s=0 -> true;", "");
+    assert_finds(&model, &[("Pmin=? [ F s=1 ]", 0.0), ("Pmax=? [ G s!=2 ]", 1.0), ("Rmin=? [ C ]", 0.0)]);
+    assert_eq!(ask(&model, "Tmax=? [ F s=1|s=2 ]", &options()).unwrap().value, Some(f64::INFINITY));
+}
+
+#[test]
 fn verdicts_say_which_adversary_they_are_about() {
     for (property, verdict, words) in [
         ("P>=0.8 [ F<=10 done ]", false, "false: refuted by the worst adversary found"),

@@ -74,7 +74,7 @@ fn a_refused_property_does_not_lose_the_others() {
             .answers
     };
     let unnamed = answers(None);
-    assert!(unnamed[..2].iter().all(|answer| answer.as_ref().unwrap_err().to_string().contains("--adversary uniform")));
+    assert!(unnamed[..2].iter().all(|answer| answer.as_ref().unwrap().searched.is_some()));
     assert!(unnamed[2..4].iter().all(|answer| answer.as_ref().unwrap_err().kind() == ErrorKind::Unsupported));
     assert!(covers(unnamed[4].as_ref().unwrap(), 0.25));
     assert!(covers(answers(Some(Adversary::Uniform))[0].as_ref().unwrap(), 0.25));

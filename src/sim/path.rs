@@ -136,7 +136,7 @@ impl<'a> Experiment<'a> {
         let needs = builder.finish();
         let kernel = Compiled::of(model, initial, needs.watch, options)?;
         let conditions: Vec<Condition> = needs.nested.iter().map(|atom| atom.condition.clone()).collect();
-        let reach = Reach::new(model, options.grid, needs.targets, conditions);
+        let reach = Reach::new(model, options.grid, needs.targets, conditions).under(options.strategy);
         let (reads_deadlock, nested) = (needs.reads_deadlock, needs.nested);
         let mut experiment =
             Self { model, kernel, options, timeline, monitors, ranges, reads_deadlock, nested, tails, reach };

@@ -7,6 +7,7 @@
 mod budget;
 mod clocks;
 mod forward;
+mod guided;
 mod prover;
 mod states;
 mod target;
@@ -18,6 +19,7 @@ pub use target::{Target, TargetId, Test};
 
 use super::condition::Condition;
 use crate::kernel::TimeGrid;
+use crate::kernel::strategy::{Game, Strategy};
 use crate::model::{Model, ModelType};
 use budget::Budget;
 use clocks::Clocks;
@@ -27,18 +29,22 @@ use clocks::Clocks;
 pub struct Trap {
     states: HashSet<Box<[i64]>>,
     zones: forward::Zones,
+    /// Those from which the strategy keeps away from it.
+    positions: HashSet<Box<[i64]>>,
     /// How many explorations it is made of.
     proofs: u32,
 }
 
 impl Trap {
-    fn contains(&self, location: &[i64], point: &[i64]) -> bool {
+    fn contains(&self, location: &[i64], point: &[i64], position: &[i64]) -> bool {
         self.states.contains(location)
+            || self.positions.contains(position)
             || self.zones.get(location).is_some_and(|zones| zones.iter().any(|zone| zone.contains(point)))
     }
 
     fn absorb(&mut self, other: Self) {
         self.states.extend(other.states);
+        self.positions.extend(other.positions);
         other.zones.into_iter().for_each(|(location, zones)| self.zones.entry(location).or_default().extend(zones));
         self.proofs += other.proofs;
     }
@@ -48,6 +54,8 @@ impl Trap {
 pub struct Reach<'a> {
     model: &'a Model,
     clocks: Option<Clocks<'a>>,
+    /// The strategy that paths follow, if a state tells all that it will do.
+    guide: Option<(Game<'a>, &'a Strategy)>,
     state_cost: u64,
     targets: Vec<Target>,
     nested: Vec<Condition<'a>>,
@@ -61,7 +69,14 @@ impl<'a> Reach<'a> {
         let conditions = model.commands.iter().map(|command| &command.guard).chain(invariants);
         let state_cost = conditions.map(|condition| u64::from(condition.size())).sum();
         let clocks = (model.kind == ModelType::Pta).then(|| Clocks::new(model, grid));
-        Self { model, clocks, state_cost, traps: vec![Trap::default(); targets.len()], targets, nested }
+        Self { model, clocks, guide: None, state_cost, traps: vec![Trap::default(); targets.len()], targets, nested }
+    }
+
+    /// Also accepts proofs about this strategy alone.
+    pub fn under(self, strategy: Option<&'a Strategy>) -> Self {
+        let strategy = strategy.filter(|strategy| strategy.memory.is_empty());
+        let guide = strategy.map(|strategy| (Game::new(self.model, strategy.grid, strategy.memory.clone()), strategy));
+        Self { guide, ..self }
     }
 
     pub fn has_targets(&self) -> bool {
@@ -76,6 +91,11 @@ impl<'a> Reach<'a> {
     /// Adds what a scout has found.
     pub fn adopt(&mut self, traps: Vec<Trap>) {
         self.traps.iter_mut().zip(traps).for_each(|(known, found)| known.absorb(found));
+    }
+
+    fn explore_guided(&self, target: &Target, position: &[i64], budget: &mut Budget) -> Option<Trap> {
+        let positions = guided::explore(self, self.guide.as_ref()?, target, position, budget)?;
+        Some(Trap { positions, proofs: 1, ..Trap::default() })
     }
 
     fn explore(&self, target: &Target, location: &[i64], point: &[i64], budget: &mut Budget) -> Option<Trap> {

@@ -25,6 +25,8 @@ pub struct Prover<'e> {
     scout: Option<Scout>,
     location: Vec<i64>,
     point: Vec<i64>,
+    /// Empty without a strategy.
+    position: Vec<i64>,
     /// The answers at this checkpoint, since monitors share targets.
     answers: Vec<Option<bool>>,
 }
@@ -39,7 +41,16 @@ impl<'e> Prover<'e> {
     pub fn new(reach: &'e Reach<'e>, cancel: &'e AtomicBool) -> Self {
         let first = if reach.traps.iter().any(|trap| trap.proofs > 0) { FIRST_LOOKUP } else { FIRST_CHECKPOINT };
         let answers = vec![None; reach.targets.len()];
-        Self { reach, cancel, first, scout: None, location: Vec::new(), point: Vec::new(), answers }
+        Self {
+            reach,
+            cancel,
+            first,
+            scout: None,
+            location: Vec::new(),
+            point: Vec::new(),
+            position: Vec::new(),
+            answers,
+        }
     }
 
     pub fn scout(reach: &'e Reach<'e>, cancel: &'e AtomicBool, purse: u64) -> Self {
@@ -68,6 +79,9 @@ impl<'e> Prover<'e> {
             return None;
         }
         path.state(&mut self.location);
+        if let Some((game, _)) = &self.reach.guide {
+            self.position = game.start(&self.location);
+        }
         if let Some(clocks) = &self.reach.clocks {
             clocks.separate(&mut self.location, &mut self.point)?;
         }
@@ -80,7 +94,7 @@ impl<'e> Prover<'e> {
 
     fn is_out_of_reach(&mut self, target: usize, steps: u64, is_last: bool) -> bool {
         let (reach, known) = (self.reach, &self.reach.traps[target]);
-        let is_in = |trap: &Trap| trap.contains(&self.location, &self.point);
+        let is_in = |trap: &Trap| trap.contains(&self.location, &self.point, &self.position);
         if is_in(known) || self.scout.as_ref().is_some_and(|scout| is_in(&scout.traps[target])) {
             return true;
         }
@@ -95,7 +109,9 @@ impl<'e> Prover<'e> {
             return false;
         }
         let mut budget = Budget::new(units, self.cancel);
-        let proof = reach.explore(&reach.targets[target], &self.location, &self.point, &mut budget);
+        let mut own = Budget::new(units, self.cancel);
+        let proof = (reach.explore(&reach.targets[target], &self.location, &self.point, &mut budget))
+            .or_else(|| reach.explore_guided(&reach.targets[target], &self.position, &mut own));
         let is_proved = proof.is_some();
         if let Some(scout) = &mut self.scout {
             scout.purse = scout.purse.saturating_sub(units - budget.left());

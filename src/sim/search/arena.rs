@@ -51,21 +51,26 @@ pub struct Arena {
 }
 
 impl Arena {
-    /// Breadth first, until nothing is left or the work is spent.
-    pub fn explore(search: &Search, game: &Game, objective: &Objective, menu: Menu, mut work: u64) -> Result<Self> {
+    /// With nothing explored.
+    pub fn new(start: &[i64], menu: Menu) -> Self {
         let (positions, process) = (Positions::default(), Process::default());
         let mut arena = Self { menu, positions, process, gains: Vec::new(), lasts: Vec::new(), explored: START };
         arena.positions.insert(&[]);
         arena.add_ending(0.0);
-        arena.positions.insert(&game.start(search.initial));
+        arena.positions.insert(start);
+        arena
+    }
+
+    /// Breadth first, until nothing is left or the work is spent.
+    pub fn explore(mut self, search: &Search, game: &Game, objective: &Objective, mut work: u64) -> Result<Self> {
         let mut entries = Vec::new();
         // Solving takes about twice as much again.
         let room = search.max_memory.min(MOST_BYTES) / 3;
-        while !arena.is_whole() && work > 0 && arena.positions.len() < MOST_POSITIONS && arena.bytes() < room {
-            search.report(Stage::Positions(arena.positions.len()), arena.explored)?;
-            let position = arena.positions.get(arena.explored);
+        while !self.is_whole() && work > 0 && self.positions.len() < MOST_POSITIONS && self.bytes() < room {
+            search.report(Stage::Positions(self.positions.len()), self.explored)?;
+            let position = self.positions.get(self.explored);
             work = work.saturating_sub(search.step_cost());
-            for choice in menu.narrow(game.choices(&position)?) {
+            for choice in self.menu.narrow(game.choices(&position)?) {
                 entries.clear();
                 let gain = match objective.effect(&position, &choice)? {
                     Effect::Ends(value) => {
@@ -75,7 +80,7 @@ impl Arena {
                     Effect::Earns(reward) => {
                         let mut decided = Ok(0.0);
                         game.outcomes(&position, &choice, |probability, next| match objective.on_entry(next) {
-                            Ok(None) => entries.push((arena.positions.insert(next), probability)),
+                            Ok(None) => entries.push((self.positions.insert(next), probability)),
                             Ok(Some(value)) => {
                                 entries.push((END as u32, probability));
                                 decided.iter_mut().for_each(|sum| *sum += probability * value);
@@ -89,14 +94,14 @@ impl Arena {
                     }
                 };
                 work = work.saturating_sub((entries.len() * (position.len() + 8) / 2) as u64);
-                arena.process.push_choice(&mut entries);
-                arena.gains.push(gain);
-                arena.lasts.push(objective.duration(&choice) > 0.0);
+                self.process.push_choice(&mut entries);
+                self.gains.push(gain);
+                self.lasts.push(objective.duration(&choice) > 0.0);
             }
-            arena.process.end_state();
-            arena.explored += 1;
+            self.process.end_state();
+            self.explored += 1;
         }
-        Ok(arena)
+        Ok(self)
     }
 
     pub fn is_whole(&self) -> bool {

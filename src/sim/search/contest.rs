@@ -6,7 +6,7 @@ use crate::kernel::Stream;
 use crate::kernel::strategy::Strategy;
 use crate::sim::{Experiment, Outcome, PathOptions};
 
-const FEWEST_PATHS: u64 = 32;
+pub const FEWEST_PATHS: u64 = 32;
 const MOST_PATHS: u64 = 1 << 14;
 /// The weight of how long a path kept away from the goal, beside a verdict of 0 or 1.
 pub const CLOSENESS: f64 = 1e-6;

@@ -19,7 +19,7 @@ const SETTLED: f64 = 1e-8;
 const TINY: f64 = 1e-60;
 /// No expectation that can be sampled is that many times the largest reward.
 const HUGE: f64 = 1e10;
-/// Entries visited in one component, and by all, after which each gets few sweeps.
+/// Entries visited, after which each component gets few sweeps.
 const MOST_WORK: usize = 3_000_000_000;
 const FEW_SWEEPS: usize = 16;
 
@@ -32,6 +32,8 @@ pub struct Solution {
 
 impl Solution {
     pub fn new(search: &Search, objective: &Objective, arena: &Arena) -> Result<Self> {
+        // Where the frontier's values are guesses, precision is not worth much.
+        let most_work = if arena.is_whole() { MOST_WORK } else { MOST_WORK / 32 };
         let (process, sign) = (&arena.process, search.sign());
         let finite = arena.gains.iter().filter(|gain| gain.is_finite());
         let worst = if finite.clone().all(|gain| sign * gain >= 0.0) {
@@ -53,7 +55,7 @@ impl Solution {
         for states in order.iter() {
             let size: usize = states.iter().map(|&state| process.successors(state as usize).len()).sum();
             let mut sweeps = 0;
-            while solution.sweep(arena, states, sign) && loops(states) && (work < MOST_WORK || sweeps < FEW_SWEEPS) {
+            while solution.sweep(arena, states, sign) && loops(states) && (work < most_work || sweeps < FEW_SWEEPS) {
                 unless_halted(search.halt)?;
                 (work, sweeps) = (work + size + 8, sweeps + 1);
             }

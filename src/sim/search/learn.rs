@@ -14,8 +14,15 @@ use crate::kernel::strategy::{Choice, Contest, Decision, Game, Table, Timing};
 use crate::model::{Branch, CommandId, Domain};
 
 const ROUNDS: u64 = 48;
+/// In a round.
+const FEWEST_PATHS: usize = 16;
+const MOST_PATHS: usize = 512;
+/// Long paths may take this many times the steps that were granted.
+const OVERDRAFT: u64 = 3;
 /// The change of a weight for each standard deviation of evidence.
-const RATE: f64 = 0.25;
+const RATE: f64 = 0.3;
+/// Likewise, of the weight that sets a rule apart from its kin.
+const OWN_RATE: f64 = 0.1;
 /// Every rule may be looked at in every step.
 const MOST_RULES: usize = 512;
 /// Further features share the weights of these.
@@ -23,6 +30,14 @@ const MOST_FEATURES: usize = 1 << 14;
 
 /// A decision, and the values of the variables that it is taken on.
 type Feature = (Decision, Box<[i64]>);
+
+/// The lines and columns of the commands, the timing, and the values.
+type Kind = (Vec<(usize, usize)>, Option<Timing>, Box<[i64]>);
+
+struct Weight {
+    value: f64,
+    rate: f64,
+}
 
 pub struct Learner<'s, 'a> {
     search: &'s Search<'a>,
@@ -32,11 +47,17 @@ pub struct Learner<'s, 'a> {
     sights: Vec<Vec<usize>>,
     numbers: HashMap<Feature, usize>,
     rules: Vec<Rule>,
+    /// Copies of a module share what they learn: rules are kin if their commands come from the same text.
+    kinds: HashMap<Kind, usize>,
+    /// Of the rules and of the kinds.
+    weights: Vec<Weight>,
+    steps: u64,
 }
 
 struct Rule {
     feature: Feature,
-    weight: f64,
+    /// Its weight is the sum of these two: its own, and that of its kind.
+    weights: [usize; 2],
     /// How often it was on offer.
     offers: u64,
 }
@@ -59,25 +80,39 @@ impl<'s, 'a> Learner<'s, 'a> {
                 None => sights.iter_mut().for_each(|sight| sight.push(place)),
             }
         }
-        Self { search, game, objective, sights, numbers: HashMap::new(), rules: Vec::new() }
+        Self {
+            search,
+            game,
+            objective,
+            sights,
+            numbers: HashMap::new(),
+            rules: Vec::new(),
+            kinds: HashMap::new(),
+            weights: Vec::new(),
+            steps: 0,
+        }
     }
 
-    /// Runs about so many paths, and gives the rules in their order of priority.
-    pub fn learn(mut self, paths: u64, max_steps: u64) -> Result<Vec<Table>> {
-        let (batch, seed) = (paths / ROUNDS, self.search.seed(b"learning"));
-        for round in 0..ROUNDS {
-            let numbers = round * batch..(round + 1) * batch;
-            let episodes = numbers.map(|path| {
-                self.search.report(Stage::Paths(path), path as usize)?;
-                self.play(Stream::of_path(seed, path), max_steps)
-            });
-            let episodes = episodes.collect::<Result<Vec<_>>>()?;
+    /// Runs about so many steps, and gives the rules in their order of priority.
+    pub fn learn(mut self, steps: u64, max_steps: u64) -> Result<Vec<Table>> {
+        let (seed, mut path) = (self.search.seed(b"learning"), 0);
+        for round in 1..=ROUNDS {
+            let mut episodes = Vec::new();
+            while episodes.len() < FEWEST_PATHS || (self.steps < steps * round / ROUNDS && episodes.len() < MOST_PATHS)
+            {
+                self.search.report(Stage::Paths(path), episodes.len())?;
+                episodes.push(self.play(Stream::of_path(seed, path), max_steps)?);
+                path += 1;
+            }
             self.update(&episodes);
+            if self.steps > OVERDRAFT * steps {
+                break;
+            }
         }
         let mut rules = std::mem::take(&mut self.rules);
         rules.sort_by_key(|rule| std::cmp::Reverse(rule.offers));
         rules.truncate(MOST_RULES);
-        rules.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        rules.sort_by(|a, b| self.weight(b).total_cmp(&self.weight(a)));
         let table = |Rule { feature: (decision, values), .. }| Table {
             observed: self.observed(&decision).to_vec(),
             rules: [(values, decision)].into_iter().collect(),
@@ -91,6 +126,29 @@ impl<'s, 'a> Learner<'s, 'a> {
             Decision::Fire { commands, .. } => &self.sights[self.search.model[commands[0]].module.index()],
             Decision::Rest => &[],
         }
+    }
+
+    fn weight(&self, rule: &Rule) -> f64 {
+        rule.weights.iter().map(|&index| self.weights[index].value).sum()
+    }
+
+    fn add_rule(&mut self, feature: Feature) -> usize {
+        let (commands, timing) = match &feature.0 {
+            Decision::Fire { commands, timing, .. } => (&commands[..], Some(*timing)),
+            Decision::Rest => (&[][..], None),
+        };
+        let spans = commands.iter().map(|&command| &self.search.model[command].span);
+        let mut places: Vec<_> = spans.map(|span| (span.line(), span.column())).collect();
+        places.sort_unstable();
+        let mut fresh = |rate| {
+            self.weights.push(Weight { value: 0.0, rate });
+            self.weights.len() - 1
+        };
+        let weights =
+            [fresh(OWN_RATE), *self.kinds.entry((places, timing, feature.1.clone())).or_insert_with(|| fresh(RATE))];
+        self.numbers.insert(feature.clone(), self.rules.len());
+        self.rules.push(Rule { feature, weights, offers: 0 });
+        self.rules.len() - 1
     }
 
     /// The rules that apply, each with what it comes to.
@@ -110,11 +168,7 @@ impl<'s, 'a> Learner<'s, 'a> {
                     feature.1.iter().fold(0, |hash, &value| Stream::derive_seed(hash, value as u64)) as usize
                         % MOST_FEATURES
                 }
-                None => {
-                    self.numbers.insert(feature.clone(), self.rules.len());
-                    self.rules.push(Rule { feature, weight: 0.0, offers: 0 });
-                    self.rules.len() - 1
-                }
+                None => self.add_rule(feature),
             };
             self.rules[number].offers += 1;
             offers.push((number, choice));
@@ -133,11 +187,15 @@ impl<'s, 'a> Learner<'s, 'a> {
             let contest = self.game.contest(&position)?;
             self.game.require_choice(&position, &contest)?;
             let offers = self.offers(&position, &contest);
-            let most = offers.iter().map(|(rule, _)| self.rules[*rule].weight).fold(f64::MIN, f64::max);
-            let odds: Vec<f64> = offers.iter().map(|(rule, _)| (self.rules[*rule].weight - most).exp()).collect();
+            self.steps += 1;
+            let most = offers.iter().map(|(rule, _)| self.weight(&self.rules[*rule])).fold(f64::MIN, f64::max);
+            let odds: Vec<f64> =
+                offers.iter().map(|(rule, _)| (self.weight(&self.rules[*rule]) - most).exp()).collect();
             let (picked, total) = (stream.pick(&odds), odds.iter().sum::<f64>());
             for (offer, ((rule, _), odds)) in offers.iter().zip(&odds).enumerate() {
-                *episode.gradient.entry(*rule).or_default() += f64::from(offer == picked) - odds / total;
+                for index in self.rules[*rule].weights {
+                    *episode.gradient.entry(index).or_default() += f64::from(offer == picked) - odds / total;
+                }
             }
             let (_, choice) = &offers[picked];
             episode.time += self.objective.duration(choice);
@@ -158,15 +216,16 @@ impl<'s, 'a> Learner<'s, 'a> {
     fn update(&mut self, episodes: &[Episode]) {
         let worths = self.worths(episodes);
         let mean = worths.iter().sum::<f64>() / worths.len() as f64;
-        let mut sums = vec![(0.0, 0.0); self.rules.len()];
+        let mut sums = vec![(0.0, 0.0); self.weights.len()];
         for (episode, worth) in episodes.iter().zip(worths) {
-            for (&rule, slope) in &episode.gradient {
+            // A slope that cancels among kin leaves only rounding.
+            for (&index, slope) in episode.gradient.iter().filter(|(_, slope)| slope.abs() > 1e-9) {
                 let term = (worth - mean) * slope;
-                sums[rule] = (sums[rule].0 + term, sums[rule].1 + term * term);
+                sums[index] = (sums[index].0 + term, sums[index].1 + term * term);
             }
         }
-        for (rule, (sum, squares)) in self.rules.iter_mut().zip(sums).filter(|(_, (_, squares))| *squares > 0.0) {
-            rule.weight += RATE * sum / f64::sqrt(squares);
+        for (weight, (sum, squares)) in self.weights.iter_mut().zip(sums).filter(|(_, (_, squares))| *squares > 0.0) {
+            weight.value += weight.rate * sum / f64::sqrt(squares);
         }
     }
 

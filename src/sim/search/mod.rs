@@ -26,10 +26,12 @@ use objective::Objective;
 
 /// Work is in units of [`Search::step_cost`]; each is some tens of nanoseconds.
 const EXPLORING: u64 = 200_000_000;
-const LEARNING: u64 = 100_000_000;
+const LEARNING: u64 = 60_000_000;
 const ROUND: u64 = 10_000_000;
-/// A strategy with rules runs on the interpreter. Where a path costs more than this, measuring it would take too long.
-const DEAREST_PATH: u64 = 100_000;
+const DEAREST_PATH: u64 = 2_000_000;
+/// A model with dearer steps, and paths that cannot be afforded, is too large to be solved.
+const DEAREST_STEP: u64 = 500;
+const SMALL_MEMORY: usize = 4 << 20;
 /// Steps of native code in a trial of a built-in adversary.
 const BUILTIN_STEPS: u64 = 1 << 21;
 const HASHES: u64 = 16;
@@ -66,77 +68,114 @@ pub struct Found {
 impl<'a> Search<'a> {
     pub fn run(&self) -> Result<Found> {
         let objective = Objective::new(self.model, self.paths.grid, self.quantity, self.span);
-        let Some(objective) = &objective else { return self.by_sampling(None) };
-        let game = Game::new(self.model, self.paths.grid, objective.memory());
-        if objective.on_entry(&game.start(self.initial))?.is_some() {
+        let deadline = objective.as_ref().and_then(|objective| self.deadline_to_outlast(objective));
+        let mut contest = Contest { search: self, deadline, max_steps: self.paths.max_steps };
+        let Some(objective) = &objective else {
+            let builtin = self.best_builtin(&mut contest)?;
+            let (_, strategy) = self.champion(&contest, builtin, Vec::new(), &Memory::default())?;
+            return Ok(Found { strategy, is_solved: false });
+        };
+        let game = &Game::new(self.model, self.paths.grid, objective.memory());
+        let start = game.start(self.initial);
+        if objective.on_entry(&start)?.is_some() {
             return Ok(Found { strategy: self.builtin(Adversary::Uniform), is_solved: true });
         }
-        let arena = Arena::explore(self, &game, objective, Menu::All, EXPLORING)?;
+        let mut arena = Arena::new(&start, Menu::All).explore(self, game, objective, self.work(EXPLORING / 16))?;
         if !arena.is_whole() {
-            return self.by_sampling(Some((objective, &game, arena)));
+            let builtin = self.best_builtin(&mut contest)?;
+            if self.step_cost() <= DEAREST_STEP || self.is_affordable(&builtin.1) {
+                arena = arena.explore(self, game, objective, self.work(EXPLORING))?;
+            }
+            if !arena.is_whole() {
+                let strategy = self.approximate(objective, game, arena, &contest, builtin)?;
+                return Ok(Found { strategy, is_solved: false });
+            }
         }
-        let (_, strategy) = self.solve(objective, &game, &arena, Fallback::Builtin(Adversary::Uniform))?;
+        let (_, strategy) = self.solve(objective, game, &arena, Adversary::Uniform)?;
         Ok(Found { strategy, is_solved: true })
     }
 
     /// The score of the best strategy within an arena, and that strategy.
-    fn solve(&self, objective: &Objective, game: &Game, arena: &Arena, fallback: Fallback) -> Result<(f64, Strategy)> {
+    fn solve(
+        &self,
+        objective: &Objective,
+        game: &Game,
+        arena: &Arena,
+        otherwise: Adversary,
+    ) -> Result<(f64, Strategy)> {
         let solution = Solution::new(self, objective, arena)?;
         let tables = vec![arena.table(self, game, &solution.policy)?];
-        Ok((solution.score(), Strategy { grid: self.paths.grid, memory: objective.memory(), tables, fallback }))
+        Ok((solution.score(), Strategy { memory: objective.memory(), tables, ..self.builtin(otherwise) }))
     }
 
-    /// For a game that is too large, of which the arena is the beginning, or a quantity that makes no game.
-    fn by_sampling(&self, begun: Option<(&Objective, &Game, Arena)>) -> Result<Found> {
-        let deadline = begun.as_ref().and_then(|(objective, ..)| self.deadline_to_outlast(objective));
-        let mut contest = Contest { search: self, deadline, max_steps: self.paths.max_steps };
-        let (adversary, mut best) = self.best_builtin(&mut contest)?;
-        let mut champion = self.builtin(adversary);
-        let path_cost = (best.steps / best.paths).max(1).saturating_mul(self.step_cost());
-        if path_cost > DEAREST_PATH {
-            return Ok(Found { strategy: champion, is_solved: false });
+    /// For a game that is too large, of which the arena is the beginning.
+    fn approximate(
+        &self,
+        objective: &Objective,
+        game: &Game,
+        mut arena: Arena,
+        contest: &Contest,
+        (adversary, trial): (Adversary, Trial),
+    ) -> Result<Strategy> {
+        if !self.is_affordable(&trial) {
+            return Ok(self.builtin(adversary));
         }
-        let fallback = || Fallback::Builtin(adversary);
-        let (round, mut finalists, mut narrowed) = (ROUND / self.step_cost(), Vec::new(), Vec::new());
-        let memory = begun.as_ref().map_or_else(Memory::default, |(objective, ..)| objective.memory());
-        if let Some((objective, game, mut arena)) = begun {
-            arena.close(if best.score.is_finite() { self.sign() * best.score } else { 0.0 });
-            finalists.push(self.solve(objective, game, &arena, fallback())?.1);
-            drop(arena);
-            for menu in [Menu::Latest, Menu::Earliest].into_iter().filter(|_| self.model.kind == ModelType::Pta) {
-                let arena = Arena::explore(self, game, objective, menu, EXPLORING / 2)?;
-                if arena.is_whole() {
-                    narrowed.push(self.solve(objective, game, &arena, fallback())?);
+        arena.close(if trial.score.is_finite() { self.sign() * trial.score } else { 0.0 });
+        let mut finalists = vec![self.solve(objective, game, &arena, adversary)?.1];
+        drop(arena);
+        for sighted in [false, true] {
+            let steps = self.work(LEARNING) / self.step_cost();
+            let tables = Learner::new(self, game, objective, sighted).learn(steps, contest.max_steps)?;
+            finalists.push(Strategy { tables, ..self.builtin(adversary) });
+        }
+        let (mut best, mut champion) = self.champion(contest, (adversary, trial), finalists, &game.memory)?;
+        for menu in [Menu::Latest, Menu::Earliest].into_iter().filter(|_| game.is_timed()) {
+            let arena = Arena::new(&game.start(self.initial), menu);
+            let arena = arena.explore(self, game, objective, self.work(EXPLORING / 4))?;
+            if arena.is_whole() {
+                let (score, strategy) = self.solve(objective, game, &arena, adversary)?;
+                // A solved value is known, however small, while a sampled one may hold a bonus for closeness.
+                let bonus = if best.paths > 0 { contest::CLOSENESS } else { 0.0 };
+                if !best.beats(&Trial { score: score + bonus, ..Trial::default() }) {
+                    (best, champion) = (Trial { score, ..Trial::default() }, strategy);
                 }
             }
-            for sighted in [false, true] {
-                let paths = (LEARNING / 2 / path_cost).min(1 << 15);
-                let tables = Learner::new(self, game, objective, sighted).learn(paths, contest.max_steps)?;
-                finalists.push(Strategy {
-                    grid: self.paths.grid,
-                    memory: Memory::default(),
-                    tables,
-                    fallback: fallback(),
-                });
-            }
         }
-        finalists.extend(contest.winner(self.hashed(&memory), round)?);
-        // These trials are on streams that chose no finalist, and a tie leaves the simpler strategy in place.
-        let bar = best;
+        Ok(champion)
+    }
+
+    /// The best of these and of the hashed strategies, if it clearly beats the built-in adversary, and otherwise that.
+    fn champion(
+        &self,
+        contest: &Contest,
+        (adversary, bar): (Adversary, Trial),
+        mut finalists: Vec<Strategy>,
+        memory: &Memory,
+    ) -> Result<(Trial, Strategy)> {
+        let (mut best, round) = ((bar, self.builtin(adversary)), self.work(ROUND) / self.step_cost());
+        if self.is_affordable(&bar) {
+            // Each needs a few paths at least, so where paths are long there are fewer.
+            let count = (round * bar.paths / bar.steps.max(1) / contest::FEWEST_PATHS / 3).min(HASHES);
+            finalists.extend(contest.winner(self.hashed(memory, count), round)?);
+        }
         for finalist in finalists {
+            // No finalist was chosen on the streams of this round.
             let trial = contest.trial(&finalist, 1, 2 * round)?;
-            if trial.beats(&bar) && trial.score > best.score {
-                (champion, best) = (finalist, trial);
+            if trial.beats(&bar) && trial.score > best.0.score {
+                best = (trial, finalist);
             }
         }
-        // A solved value is known, however small, while a sampled one holds a bonus for closeness.
-        for (score, strategy) in narrowed {
-            let bar = Trial { score: score + contest::CLOSENESS, ..Trial::default() };
-            if !best.beats(&bar) {
-                (champion, best) = (strategy, bar);
-            }
-        }
-        Ok(Found { strategy: champion, is_solved: false })
+        Ok(best)
+    }
+
+    /// Whether paths as long as these can be measured on the interpreter, where a strategy with rules runs.
+    fn is_affordable(&self, trial: &Trial) -> bool {
+        (trial.steps / trial.paths).saturating_mul(self.step_cost()) <= DEAREST_PATH
+    }
+
+    /// A budget. It shrinks with the memory once that is too little to hold what the work would find.
+    fn work(&self, units: u64) -> u64 {
+        units / (SMALL_MEMORY / self.max_memory.max(1)).clamp(1, 32) as u64
     }
 
     /// Also limits the contest's paths to far more steps than those of `uniform` have.
@@ -154,7 +193,7 @@ impl<'a> Search<'a> {
     }
 
     /// Lightweight schedulers, which see nothing, then the variables, then the clocks and the memory too.
-    fn hashed(&self, memory: &Memory) -> Vec<Strategy> {
+    fn hashed(&self, memory: &Memory, count: u64) -> Vec<Strategy> {
         let variables = &self.model.variables;
         let discrete = (0..variables.len()).filter(|&place| variables[place].domain != Domain::Clock).collect();
         let sights = [Vec::new(), discrete, (0..variables.len() + 1 + memory.counted.len()).collect()];
@@ -163,7 +202,7 @@ impl<'a> Search<'a> {
             let fallback = Fallback::Hashed { seed, observed: observed.clone() };
             Strategy { grid: self.paths.grid, memory: memory.clone(), tables: Vec::new(), fallback }
         };
-        (0..).zip(sights.iter().flat_map(|sight| (0..HASHES).map(move |_| sight))).map(strategy).collect()
+        (0..).zip(sights.iter().flat_map(|sight| (0..count).map(move |_| sight))).map(strategy).collect()
     }
 
     /// In the model's time.
