@@ -28,8 +28,12 @@ pub fn stages(legs: &mut Legs, seed: u64) -> Result<(Vec<Stage>, f64)> {
     let mut priced = Vec::new();
     loop {
         let seed = Stream::derive_seed(seed, priced.len() as u64);
+        if weight < SMALLEST {
+            let what = format!("splitting stops where chances fall below {SMALLEST:e}, too small to compute with");
+            return Err(Error::new(ErrorKind::Limit, what));
+        }
         let stage = next_stage(legs, &entries, floor, seed)?;
-        let Some(stage) = stage.filter(|_| priced.len() < MOST_LEVELS && weight > SMALLEST) else {
+        let Some(stage) = stage.filter(|_| priced.len() < MOST_LEVELS) else {
             return Err(stalled(priced.len(), weight + estimate));
         };
         // These are the very legs that chose the level, so some get through.
