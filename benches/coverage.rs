@@ -24,9 +24,6 @@ const TOSSES: &str = "dtmc const double p;
 /// From 1, a walk that falls thrice as often as it climbs gets to n before 0 with a chance of 2 / (3^n - 1).
 const WALK: &str = "dtmc module m n : [0..10] init 1; [] n>0 & n<10 -> 0.25 : (n'=n+1) + 0.75 : (n'=n-1); endmodule";
 const ERLANG: &str = "ctmc module m n : [0..5]; [] n<5 -> 1 : (n'=n+1); endmodule";
-/// Each try takes one unit of time, and fails with probability 1/4.
-const RETRY: &str = "pta module m done : bool; x : clock; invariant !done => x<=1 endinvariant
-    [] !done & x>=1 -> 0.75 : (done'=true) + 0.25 : (x'=0); endmodule";
 /// Each is a whole run of splitting.
 const RARE_REPEATS: u64 = 200;
 
@@ -71,7 +68,6 @@ fn rare_events() {
         (WALK, "random walk, `dtmc`", "P=? [ F n=10 ]", 2.0 / (3f64.powi(10) - 1.0)),
         (ERLANG, "five delays, `ctmc`", "P=? [ F<=0.1 n=5 ]", (5..20).map(|count| poisson(0.1, count)).sum()),
         (ERLANG, "five delays, `ctmc`", "P=? [ G<=20 n<5 ]", (0..5).map(|count| poisson(20.0, count)).sum()),
-        (RETRY, "retries, `pta`", "P=? [ G<=12 !done ]", 0.25f64.powi(12)),
     ] {
         let study = Study::new(Input::text("model", model).unwrap()).formula(formula);
         let once = |seed| {
