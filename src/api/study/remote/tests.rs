@@ -80,6 +80,7 @@ fn check(study: &Study, options: &Options, cluster: Option<&Arc<Cluster>>) -> Re
     report
 }
 
+/// The run must be long, or the first rank finishes it before the others have compiled the model.
 fn on_ranks_as_alone(study: &Study, samples: u64) -> Report {
     let (cluster, traffic) = cluster("same", None);
     cluster.admit("same").unwrap();
@@ -95,13 +96,13 @@ fn on_ranks_as_alone(study: &Study, samples: u64) -> Report {
 #[test]
 fn a_sweep_of_several_properties_gives_what_one_thread_gives() {
     let formulas = ["P=? [ F<=9 x=3 ]", "P=? [ F P=? [ X x=1 ]>0.2 ]", "R=? [ C<=20 ]", "P>0.01 [ F<=9 x=2 ]"];
-    let report = on_ranks_as_alone(&walk("0.4:0.1:0.5", 99, &formulas), 40_000);
+    let report = on_ranks_as_alone(&walk("0.4:0.1:0.5", 99, &formulas), 1_000_000);
     assert_eq!((report.answers.len(), report.failures.len()), (6, 2));
 }
 
 #[test]
 fn a_rare_error_is_the_same_and_spares_other_properties() {
-    let report = on_ranks_as_alone(&walk("0.5", 19, &["R=? [ C<=50 ]", "P=? [ F<=5 x=2 ]"]), 300_000);
+    let report = on_ranks_as_alone(&walk("0.5", 19, &["R=? [ C<=50 ]", "P=? [ F<=5 x=2 ]"]), 3_000_000);
     assert_eq!((report.answers.len(), report.failures.len()), (1, 1));
 }
 
