@@ -13,9 +13,7 @@ pub use input::Input;
 pub use study::{Study, serve};
 
 use crate::error::{Error, ErrorKind, Result};
-
-/// Reading, compiling and dropping an expression recurse as deep as it nests. Only touched pages cost memory.
-const STACK_BYTES: usize = 256 << 20;
+use crate::sim::STACK_BYTES;
 
 /// Does the work on a stack that the deepest accepted input fits in, whatever stack the caller has.
 fn on_large_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {

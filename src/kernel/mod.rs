@@ -68,8 +68,8 @@ impl<'a> Kernel<'a> {
             match compact::Compact::new(setup) {
                 Ok(Some(code)) => return Ok(Self { engine: Engine::Compact(Box::new(code)), warnings: Vec::new() }),
                 Ok(None) => {}
-                Err(native::jit::Unavailable(reason)) => {
-                    let warning = format!("native code cannot run here ({reason}), so the slower interpreter is used");
+                Err(why) => {
+                    let warning = why.warning();
                     return Ok(Self { engine: Engine::Plain(setup), warnings: vec![warning] });
                 }
             }

@@ -15,7 +15,7 @@ mod trace;
 pub use samples::SampleTable;
 pub use summary::{Contents, Summary};
 
-use crate::check::{Answer, Guarantee};
+use crate::check::Answer;
 use crate::error::Error;
 use crate::model::Value;
 
@@ -95,10 +95,3 @@ fn by_property(answers: &[Answer]) -> Vec<Vec<&Answer>> {
 
 /// Of the JSON forms. Adding a key does not change it.
 const FORMAT_VERSION: u32 = 1;
-
-fn guarantee_name(guarantee: Guarantee) -> &'static str {
-    match guarantee {
-        Guarantee::Sound => "sound",
-        Guarantee::Asymptotic => "asymptotic",
-    }
-}

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::{FORMAT_VERSION, guarantee_name};
+use super::FORMAT_VERSION;
 use crate::check::{Answer, Distribution, Ending, Quantile};
 use crate::logic::Optimum;
 use crate::model::Value;
@@ -32,7 +32,7 @@ const FIELDS: &[Field] = &[
     ("upper", |a| real(a.upper)),
     ("bound", |a| json!(a.searched.as_ref().map(|s| if s.optimum == Optimum::Max { "lower" } else { "upper" }))),
     ("confidence", |a| real(a.confidence)),
-    ("guarantee", |a| json!(a.guarantee.map(guarantee_name))),
+    ("guarantee", |a| json!(a.guarantee.map(|guarantee| guarantee.name()))),
     ("samples", |a| json!(a.samples)),
     ("steps", |a| json!(a.steps)),
     ("undecided", |a| json!(a.undecided)),

@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::guarantee_name;
 use super::number::{counted, interval, percent, plain, significant};
 use super::search;
 use crate::check::{Answer, Distribution, Ending, Engine, Progress};
@@ -87,7 +86,7 @@ fn estimate(answer: &Answer) -> Option<(String, String)> {
 }
 
 fn guarantee(answer: &Answer) -> String {
-    answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)))
+    answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee.name()))
 }
 
 /// Bounds that differ only by rounding would otherwise be shown with all their digits.

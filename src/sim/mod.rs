@@ -18,6 +18,7 @@ mod track;
 pub use batch::Sample;
 pub use cluster::{Assignment, Cluster, Transport, serve};
 pub use condition::Oracle;
+pub use parallel::STACK_BYTES;
 pub use parallel::{RemoteJob, Run};
 pub use path::{End, Experiment, Outcome, PathOptions};
 pub use series::Series;

@@ -21,7 +21,8 @@ use super::ledger::{Ledger, Recorder};
 use super::track::Track;
 use crate::error::{Error, ErrorKind, Result};
 
-pub(super) const STACK_BYTES: usize = 256 << 20;
+/// Reading, compiling and dropping an expression recurse as deep as it nests. Only touched pages cost memory.
+pub const STACK_BYTES: usize = 256 << 20;
 /// Long enough to hide the lock, and short enough that little is run in vain.
 const BATCH_TIME: Duration = Duration::from_micros(500);
 const BATCH_SAMPLES: u64 = 8192;

@@ -10,6 +10,12 @@ use cranelift_module::{FuncId, Module, default_libcall_names};
 #[derive(Debug)]
 pub struct Unavailable(pub String);
 
+impl Unavailable {
+    pub fn warning(&self) -> String {
+        format!("native code cannot run here ({}), so the slower interpreter is used", self.0)
+    }
+}
+
 fn unavailable(reason: impl std::fmt::Display) -> Unavailable {
     Unavailable(reason.to_string())
 }

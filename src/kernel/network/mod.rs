@@ -45,7 +45,7 @@ impl<'a> Network<'a> {
         let (code, warning) = match compiled {
             Ok(code) => (code, None),
             Err(why) => {
-                let warning = format!("native code cannot run here ({}), so the slower interpreter is used", why.0);
+                let warning = why.warning();
                 (Code::none(&plan), Some(warning))
             }
         };

@@ -7,7 +7,7 @@ use super::{has_two_engines, label, quantity};
 use crate::check::Answer;
 use crate::model::Value;
 use crate::report::number::{counted, percent};
-use crate::report::{Report, guarantee_name, text};
+use crate::report::{Report, text};
 
 pub struct Sweep<'a> {
     /// The constant on the horizontal axis, and its values, rising.
@@ -69,7 +69,7 @@ fn captions(answers: &[&Answer], curves: &[Curve]) -> Vec<String> {
     let mut parts = vec![text::conditions(answers[0]).trim_start_matches([',', ' ']).to_owned()];
     if points().any(|point| point.interval.is_some()) {
         let weakest = answers.iter().filter_map(|answer| answer.guarantee).max();
-        let guarantee = weakest.map_or(String::new(), |guarantee| format!(" ({})", guarantee_name(guarantee)));
+        let guarantee = weakest.map_or(String::new(), |guarantee| format!(" ({})", guarantee.name()));
         let confidence = answers.iter().find_map(|answer| answer.confidence);
         parts.extend(confidence.map(|share| format!("band: the {} interval at each point{guarantee}", percent(share))));
     }
