@@ -75,6 +75,9 @@ pub struct SimulateArgs {
     #[arg(default_value_t = Options::default().max_steps)]
     max_steps: u64,
 
+    /// Show only the steps and variables of this module or family, as in 'mote[3]' or mote; may be repeated
+    #[arg(long, help_heading = "Output", value_name = "MODULE")]
+    only: Vec<String>,
     /// Follow this expression or clock; may be repeated [default for --csv and --plot: all variables but clocks]
     #[arg(long, help_heading = "Output", value_name = "EXPR", allow_hyphen_values = true)]
     show: Vec<String>,
@@ -116,7 +119,7 @@ impl SimulateArgs {
         trace.transitions = self.json || trace.rows == Rows::Never;
         trace.find = self.find.as_ref().map(|which| which == "satisfying");
         (trace.path, trace.tries, trace.steps, trace.until) = (self.path, self.tries, self.steps, self.until);
-        (trace.show, trace.rewards) = (self.show.clone(), self.rewards.clone());
+        (trace.show, trace.rewards, trace.only) = (self.show.clone(), self.rewards.clone(), self.only.clone());
         Ok(trace)
     }
 }

@@ -177,3 +177,23 @@ fn a_closed_pipe_ends_an_endless_trace_quietly() {
         assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &[][..]));
     }
 }
+
+#[test]
+fn only_follows_modules_and_families() {
+    let model = "pta
+        module bell[i : 1..3]
+          n[i] : [0..99]; x[i] : clock;
+          invariant x[i]<=10+i endinvariant
+          [] x[i]=10+i -> (n[i]'=n[i]+1) & (x[i]'=0);
+        endmodule
+        module bellows y : clock; invariant y<=5 endinvariant [] y=5 -> (y'=0); endmodule";
+    let run = |only: &str| wald(&["simulate", "-", "--json", "--steps", "3", "--only", only], model);
+    let times = |only: &str| -> Vec<f64> {
+        run(only).json()["steps"].as_array().unwrap().iter().map(|step| step["time"].as_f64().unwrap()).collect()
+    };
+    assert_eq!(times("bell[2]"), [0.0, 12.0, 24.0, 36.0]);
+    assert_eq!(times("bell"), [0.0, 11.0, 12.0, 13.0]);
+    assert_eq!(times("bell[ 3 ], bellows"), [0.0, 5.0, 10.0, 13.0]);
+    assert_eq!(run("bell[2]").json()["steps"][0]["changed"], json!({ "n[2]": 0, "x[2]": 0.0 }));
+    run("bell[4]").exits(2).complains(&["unknown module `bell[4]`", "bell[1]"]);
+}

@@ -8,7 +8,7 @@ use crate::check::job::Job;
 use crate::check::options::Options;
 use crate::check::start::{initial_state, without_filters};
 use crate::logic::Property;
-use crate::sim::trace::{Column, Event, Extent, Observer, PathValue, Reason, Rows, Trace};
+use crate::sim::trace::{Column, Event, Extent, Followed, Observer, PathValue, Reason, Rows, Trace};
 use crate::sim::{End, Outcome};
 
 /// How many transitions are shown when nothing else ends the trace.
@@ -33,6 +33,8 @@ pub struct TraceOptions {
     pub show: Vec<String>,
     /// The names of reward structures to accumulate along the path.
     pub rewards: Vec<String>,
+    /// The modules and families to follow, or none for all. `steps` then counts only the steps that they take part in.
+    pub only: Vec<String>,
     /// Whether to tell each transition.
     pub transitions: bool,
     pub rows: Rows,
@@ -40,8 +42,19 @@ pub struct TraceOptions {
 
 impl Default for TraceOptions {
     fn default() -> Self {
-        let (find, steps, until, show, rewards) = Default::default();
-        Self { path: 0, find, tries: 1_000_000, steps, until, show, rewards, transitions: true, rows: Rows::Never }
+        let (find, steps, until, show, rewards, only) = Default::default();
+        Self {
+            path: 0,
+            find,
+            tries: 1_000_000,
+            steps,
+            until,
+            show,
+            rewards,
+            only,
+            transitions: true,
+            rows: Rows::Never,
+        }
     }
 }
 
@@ -83,6 +96,7 @@ pub fn replay(
             format!("option `every` must be a whole number, since time counts steps in this {}", model.kind.name());
         return Err(Error::input(message));
     }
+    let followed = &Followed::named(model, &wanted.only)?;
     let initial = &initial_state(model, job.init)?;
     let job = on_grid(job, initial, properties, wanted.until);
     let (rounding, paths) = (rounding(&job, properties, wanted.until), job.path_options());
@@ -97,8 +111,10 @@ pub fn replay(
     let judged = (!queries.is_empty()).then(|| judge(job, &queries, wanted)).transpose()?;
 
     let has_end = judged.is_some() || wanted.until.is_some();
+    let steps = wanted.steps.unwrap_or(if has_end { options.max_steps } else { STEPS });
     let extent = Extent {
-        steps: wanted.steps.unwrap_or(if has_end { options.max_steps } else { STEPS }),
+        steps: if followed.is_all() { steps } else { steps.max(options.max_steps) },
+        followed_steps: steps,
         until: wanted.until.unwrap_or(f64::INFINITY),
         decided: judged.as_ref().map(|judged| judged.end),
     };
@@ -114,6 +130,7 @@ pub fn replay(
         path,
         extent,
         shown,
+        followed,
         transitions,
         rows,
         cancel,

@@ -1,12 +1,14 @@
 //! Follows one path, and tells each transition and the values of chosen expressions.
 
 mod event;
+mod only;
 mod series;
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub use event::{Event, Finish, PathValue, Reason, Start, Step};
+pub use only::Followed;
 pub use series::Series;
 
 use super::PathOptions;
@@ -48,6 +50,8 @@ pub enum Rows {
 #[derive(Clone, Copy)]
 pub struct Extent {
     pub steps: u64,
+    /// The most steps in which a followed module takes part.
+    pub followed_steps: u64,
     /// In the model's time, and possibly infinite.
     pub until: f64,
     /// The step and the time at which a check ends the path.
@@ -65,6 +69,7 @@ pub struct Trace<'a> {
     pub extent: Extent,
     /// If there are none, the time series has every variable but the clocks.
     pub shown: &'a [(String, Column)],
+    pub followed: &'a Followed,
     pub transitions: bool,
     pub rows: Rows,
     pub cancel: &'a AtomicBool,
@@ -75,7 +80,7 @@ impl Trace<'_> {
     /// An observer that breaks off interrupts the trace.
     pub fn run(&self, observer: &mut Observer) -> Result<(Finish, Option<Error>)> {
         let model = self.model;
-        let discrete = model.var_ids().filter(|&v| model[v].domain != Domain::Clock && !model[v].is_hidden());
+        let discrete = model.var_ids().filter(|&v| model[v].domain != Domain::Clock && self.followed.shows(model, v));
         let all: Vec<_> = discrete.map(|variable| (model[variable].name.clone(), Column::Variable(variable))).collect();
         let columns = if self.shown.is_empty() { &all } else { self.shown };
         let reward = |(_, column): &(_, Column)| if let Column::Earned(id) = column { Some(*id) } else { None };
@@ -89,6 +94,7 @@ impl Trace<'_> {
             observer,
             state: self.initial.to_vec(),
             steps: 0,
+            followed_steps: 0,
             now: 0.0,
             rows: 0,
             last_row: 0.0,
@@ -112,6 +118,7 @@ struct Walk<'a, 'o> {
     /// Here a clock's slot is the tick at which it read zero, so it changes only when the clock is set.
     state: Vec<i64>,
     steps: u64,
+    followed_steps: u64,
     /// In the stepper's unit. It runs ahead of the stepper in a state that stays for ever.
     now: f64,
     /// How many rows were told, and `now` at the last.
@@ -144,15 +151,15 @@ impl Walk<'_, '_> {
     }
 
     fn walk(&mut self) -> Result<Reason> {
-        let Trace { extent, transitions, rows, .. } = *self.trace;
-        let stride = if transitions || rows == Rows::AtTransitions { 1 } else { STRIDE };
+        let Trace { extent, transitions, rows, followed, .. } = *self.trace;
+        let stride = if transitions || rows == Rows::AtTransitions || !followed.is_all() { 1 } else { STRIDE };
         let until = self.place(extent.until);
         let (last_step, last_moment) = extent.decided.map_or((u64::MAX, f64::INFINITY), |(n, t)| (n, self.place(t)));
         loop {
             if self.steps >= last_step && self.now >= last_moment {
                 return Ok(Reason::Formulas);
             }
-            if self.steps >= extent.steps {
+            if self.steps >= extent.steps || self.followed_steps >= extent.followed_steps {
                 return Ok(Reason::Steps);
             }
             let horizon = self.next_row().min(until).min(last_moment);
@@ -224,9 +231,17 @@ impl Walk<'_, '_> {
     }
 
     fn tell_step(&mut self, fired: &Fired, before: Option<&[i64]>) -> Result<()> {
-        let Trace { model, shown, transitions, rows, .. } = *self.trace;
+        let Trace { model, shown, followed, transitions, rows, .. } = *self.trace;
+        if before.is_some() && !followed.is_all() {
+            if !fired.commands.iter().any(|&command| followed.has(model[command].module)) {
+                return Ok(());
+            }
+            self.followed_steps += 1;
+        }
         if transitions {
-            let is_new = |v: &VarId| before.is_none_or(|before| before[v.index()] != self.state[v.index()]);
+            let is_new = |&v: &VarId| {
+                before.is_none_or(|before| before[v.index()] != self.state[v.index()]) && followed.shows(model, v)
+            };
             let mover = |&command: &CommandId| (model[model[command].module].name.as_str(), model[command].span.line());
             let step = Step {
                 number: self.steps,
