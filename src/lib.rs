@@ -52,7 +52,7 @@ mod zones;
 pub use api::{Choice, Export, Format, Input, LoadedModel, Simulator, Study};
 pub use base::error::{Error, ErrorKind};
 pub use check::{Answer, Control, Counterexample, Ending, Engine, Guarantee, Options, Progress, Scope, Searched};
-pub use logic::Optimum;
+pub use logic::{Member, Optimum};
 pub use model::Value;
 pub use report::{Failure, Report, Summary};
 pub use semantics::{Adversary, TimeGrid};

@@ -20,23 +20,52 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Each text is one value, `from:to` or `from:step:to`.
+    /// Each text is one value, `from:to`, `from:step:to`, or a list of those in braces.
     pub fn new(constants: &[(String, String)]) -> Result<Self> {
         let mut sweep = Self { points: vec![Point::new()], swept: Vec::new() };
         for (name, text) in constants {
-            let values = match text.split(':').collect::<Vec<_>>()[..] {
-                [from, to] => range(name, text, [from, "1", to])?,
-                [from, step, to] => range(name, text, [from, step, to])?,
-                _ => vec![parse_value(text)?],
-            };
+            let is_list = text.contains(['{', '}']);
+            let values = if is_list { list(name, text)? } else { item(name, text)? };
             if values.len() * sweep.points.len() > MOST_POINTS {
                 return Err(too_many());
             }
-            sweep.swept.extend(text.contains(':').then(|| name.clone()));
+            sweep.swept.extend((is_list || text.contains(':')).then(|| name.clone()));
             let extend = |point: &Point, value: &Expr| [&point[..], &[(name.clone(), value.clone())]].concat();
             sweep.points = sweep.points.iter().flat_map(|point| values.iter().map(|v| extend(point, v))).collect();
         }
         Ok(sweep)
+    }
+}
+
+fn item(name: &str, text: &str) -> Result<Vec<Expr>> {
+    match text.split(':').collect::<Vec<_>>()[..] {
+        [from, to] => range(name, text, [from, "1", to]),
+        [from, step, to] => range(name, text, [from, step, to]),
+        _ => Ok(vec![parse_value(text)?]),
+    }
+}
+
+fn list(name: &str, text: &str) -> Result<Vec<Expr>> {
+    let refuse = |why: &str| {
+        Error::input(format!("the list {name}={text} {why}"))
+            .help("write values between braces, as in 'DUTY={0.01,0.02,0.05}', with quotes for the shell")
+    };
+    let inner = text.trim().strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+    let inner = inner.filter(|inner| !inner.contains(['{', '}'])).ok_or_else(|| refuse("needs one pair of braces"))?;
+    let mut values = Vec::new();
+    for text in inner.split(',').map(str::trim) {
+        if text.is_empty() {
+            return Err(refuse("lacks a value"));
+        }
+        values.extend(item(name, text)?);
+        if values.len() > MOST_POINTS {
+            return Err(too_many());
+        }
+    }
+    let mut seen = hashbrown::HashSet::new();
+    match values.iter().filter_map(literal).find(|&value| !seen.insert(value.to_string())) {
+        Some(value) => Err(refuse(&format!("has {value} twice"))),
+        None => Ok(values),
     }
 }
 
@@ -76,11 +105,14 @@ fn too_many() -> Error {
 
 /// A point as answers show it.
 pub fn values(point: &Point) -> Vec<(String, Value)> {
-    let literal = |value: &Expr| match *value.node() {
+    point.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect()
+}
+
+fn literal(value: &Expr) -> Option<Value> {
+    match *value.node() {
         Node::Bool(b) => Some(Value::Bool(b)),
         Node::Int(n) => Some(Value::Int(n)),
         Node::Real(x) => Some(Value::Real(x.value)),
         _ => None,
-    };
-    point.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect()
+    }
 }

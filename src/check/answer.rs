@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::options::Engine;
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::logic::{Optimum, Property};
+use crate::logic::{Member, Optimum, Property};
 use crate::model::Value;
 use crate::semantics::{Adversary, CustomAdversary, TimeGrid};
 pub use crate::stats::{Distribution, Guarantee, Quantile, Walk};
@@ -26,6 +26,10 @@ pub struct Checked {
 pub struct Answer {
     /// The name that its file gives the property.
     pub name: Option<String>,
+    /// Which of the family of that name it is.
+    pub member: Option<Member>,
+    /// The unit that its file gives the property.
+    pub unit: Option<String>,
     /// The text of the property.
     pub property: String,
     /// The constants that were given values from outside the model.
@@ -214,6 +218,8 @@ impl Answer {
     pub(crate) fn new(property: &Property, engine: Engine, method: &'static str) -> Self {
         Self {
             name: property.name.clone(),
+            member: None,
+            unit: None,
             property: property.text.clone(),
             constants: Vec::new(),
             engine,

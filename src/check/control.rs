@@ -85,6 +85,8 @@ pub struct PathSample<'a> {
     /// Its number, from 0. With the seed, that fixes the path.
     pub path: u64,
     pub name: Option<&'a str>,
+    /// Of a member of a family.
+    pub index: Option<&'a str>,
     pub property: &'a str,
     pub constants: &'a [(String, Value)],
     /// Where a path has no one value for the property, there is a sample for each operator. This is its place, from 1.

@@ -149,6 +149,11 @@ fn questions(
         if is_stdin(path) && is_stdin(&model.model) {
             return Err(Fatal::new("the model and the properties cannot both be standard input", "put one in a file"));
         }
+        let is_repeated = |(name, _): &(String, String)| path.to_string_lossy().starts_with(&format!("{name}="));
+        if !path.exists() && model.constants.iter().flatten().any(is_repeated) {
+            let help = "put a list in quotes, as in -c 'N={1,2}', or the shell makes several words of it";
+            return Err(Fatal::new(format!("there is no file {}", path.display()), help));
+        }
         if !path.exists() && path.to_string_lossy().contains('[') {
             return Err(Fatal::new(format!("there is no file {}", path.display()), "put -p before a formula"));
         }

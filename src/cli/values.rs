@@ -12,7 +12,12 @@ type Parsed<T> = Result<T, String>;
 pub type Constants = Vec<(String, String)>;
 
 pub fn constants(text: &str) -> Parsed<Constants> {
-    let items: Vec<_> = text.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
+    let mut in_list = false;
+    let separates = |letter: char| {
+        in_list = letter == '{' || (in_list && letter != '}');
+        letter == ',' && !in_list
+    };
+    let items: Vec<_> = text.split(separates).map(str::trim).filter(|item| !item.is_empty()).collect();
     let constant = |(index, item): (usize, &&str)| match item.split_once('=') {
         Some((name, value)) if !name.is_empty() && !value.is_empty() => Ok((name.trim().into(), value.trim().into())),
         None if index > 0 => Err(after_comma(items[index - 1], &items[index..]).into()),
@@ -34,11 +39,11 @@ fn after_comma(named: &str, rest: &[&str]) -> &'static str {
         "a comma separates constants; write a number without separators, as in N=1000000, and a fraction with a point"
     } else if is_whole && rest.len() == 1 {
         "a comma separates constants; for a decimal comma write a point, as in p=0.5, and for several values a sweep, \
-         as in N=1:5"
+         as in N=1:5 or 'N={1,5}'"
     } else if first.contains(':') || rest.iter().any(|item| item.contains(':')) {
         "a comma separates constants; for a decimal comma write a point, as in p=0.1:0.1:0.5"
     } else if is_value(rest[0]) {
-        "a constant takes no list of values; sweep it with from:to or from:step:to, as in N=1:2:9, or run once for each"
+        "a comma separates constants; write a list of values in braces, as in 'N={1,2,5}'"
     } else {
         NAME_AND_VALUE
     }

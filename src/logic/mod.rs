@@ -22,6 +22,16 @@ pub struct Property {
     pub span: Span,
 }
 
+/// Which of a family of properties one is.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Member {
+    /// As it is written between the brackets: a number, a text key, or several keys with commas between them.
+    pub index: String,
+    /// The `x` and `y` of its row, if the family ranges over a table that has them.
+    pub position: Option<[f64; 2]>,
+}
+
 /// An expression over variables and operators, where `Node::Operator(i)` stands for `operators[i]`.
 #[derive(Clone, Debug)]
 pub struct StateFormula {

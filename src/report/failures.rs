@@ -33,7 +33,8 @@ impl Report {
     }
 
     fn lost(&self, failure: &Failure) -> Option<String> {
-        let which = failure.name.as_ref().map(|name| format!("\"{name}\"")).or(failure.property.clone());
+        let index = failure.member.as_ref().map_or(String::new(), |member| format!("[{}]", member.index));
+        let which = failure.name.as_ref().map(|name| format!("\"{name}\"{index}")).or(failure.property.clone());
         let point = Some(self.point(&failure.constants)).filter(|point| !point.is_empty());
         let words = [which.map(|which| format!(" for {which}")), point.map(|point| format!(" with {point}"))];
         words.into_iter().flatten().reduce(|which, point| which + &point)

@@ -1,7 +1,7 @@
 //! A report as one page that loads nothing else.
 
 use super::markup::escape;
-use super::{Report, by_property, plot, text};
+use super::{Report, by_property, family, plot, text};
 use crate::check::Answer;
 use crate::model::Value;
 
@@ -41,23 +41,26 @@ pub fn page(report: &Report, title: &str, command: &str) -> String {
 }
 
 fn table(report: &Report) -> String {
-    let columns: Vec<&str> = report.swept.iter().map(String::as_str).chain(["Engine", "Result", "Details"]).collect();
+    let has_index = report.answers.iter().any(|answer| answer.member.is_some());
+    let keys = report.swept.iter().map(String::as_str).chain(has_index.then_some("Index"));
+    let columns: Vec<&str> = keys.chain(["Engine", "Result", "Details"]).collect();
     let header: String = columns.iter().map(|name| format!("<th>{}</th>", escape(name))).collect();
     let mut table = format!("<table>\n<thead><tr>{header}</tr></thead>\n");
     for answers in by_property(&report.answers) {
         let heading = escape(&text::heading(answers[0]));
         table += &format!("<tbody>\n<tr><th colspan=\"{}\">{heading}</th></tr>\n", columns.len());
-        table.extend(answers.iter().map(|answer| row(answer, &report.swept)));
+        table.extend(answers.iter().map(|answer| row(answer, &report.swept, has_index)));
         table += "</tbody>\n";
     }
     table + "</table>\n"
 }
 
-fn row(answer: &Answer, swept: &[String]) -> String {
+fn row(answer: &Answer, swept: &[String], has_index: bool) -> String {
     let mut details: Vec<String> = text::lines(answer).iter().map(|line| escape(line)).collect();
     let result = details.remove(0);
     let point = swept.iter().map(|name| value(&answer.constants, name).unwrap_or_default());
-    let cells = point.chain([answer.engine.name().into(), result, details.join("<br/>")]);
+    let index = has_index.then(|| escape(&family::index(answer)));
+    let cells = point.chain(index).chain([answer.engine.name().into(), result, details.join("<br/>")]);
     format!("<tr>{}</tr>\n", cells.map(|cell| format!("<td>{cell}</td>")).collect::<String>())
 }
 

@@ -2,6 +2,7 @@
 
 mod comparison;
 mod failures;
+mod family;
 mod html;
 mod markup;
 mod number;
@@ -11,14 +12,21 @@ mod samples;
 mod search;
 mod summary;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod trace;
 
 pub use samples::SampleTable;
 pub use summary::{Contents, Summary};
 
+use std::hash::Hash;
+
+use hashbrown::HashMap;
+
 use crate::base::error::Error;
 use crate::check::Answer;
+use crate::logic::Member;
 use crate::model::Value;
 
 /// What came of checking a [`Study`](crate::Study). Every property is among the answers or among the failures.
@@ -41,6 +49,8 @@ pub struct Report {
 pub struct Failure {
     /// The name that its file gives the property.
     pub name: Option<String>,
+    /// Which of the family of that name it is.
+    pub member: Option<Member>,
     /// Its text, or `None` if the error came from reading it.
     pub property: Option<String>,
     /// The constants that were given values from outside the model.
@@ -52,11 +62,16 @@ pub struct Failure {
 impl Report {
     /// The answers, for people.
     pub fn to_text(&self) -> String {
-        self.answers
-            .iter()
-            .map(|answer| text::paragraph(answer, &self.point(&answer.constants)))
-            .collect::<Vec<_>>()
-            .join("\n")
+        let key = |&(place, answer): &(usize, &Answer)| match answer.member {
+            Some(_) => Ok((answer.name.clone(), self.point(&answer.constants))),
+            None => Err(place),
+        };
+        let paragraph = |group: Vec<(usize, &Answer)>| {
+            let answers: Vec<&Answer> = group.into_iter().map(|(_, answer)| answer).collect();
+            let lines = if answers[0].member.is_some() { family::lines(&answers) } else { text::lines(answers[0]) };
+            text::paragraph(answers[0], &self.point(&answers[0].constants), &lines)
+        };
+        grouped(self.answers.iter().enumerate(), key).into_iter().map(paragraph).collect::<Vec<_>>().join("\n")
     }
 
     /// The swept ones among these constants, as `N=3, T=100`.
@@ -88,14 +103,18 @@ impl Report {
     }
 }
 
-/// The answers of each property, over all points and engines.
+/// The answers of each property or family, over all points and engines.
 fn by_property(answers: &[Answer]) -> Vec<Vec<&Answer>> {
-    let mut groups: Vec<Vec<&Answer>> = Vec::new();
-    for answer in answers {
-        match groups.iter_mut().find(|group| group[0].name == answer.name && group[0].property == answer.property) {
-            Some(group) => group.push(answer),
-            None => groups.push(vec![answer]),
-        }
+    grouped(answers, |&answer| (&answer.name, answer.member.is_none().then_some(&answer.property)))
+}
+
+/// The items with each key, in the order in which the keys first come.
+fn grouped<T, K: Hash + Eq>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
+    let (mut groups, mut places) = (Vec::<Vec<T>>::new(), HashMap::new());
+    for item in items {
+        let place = *places.entry(key(&item)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(place + 1), Vec::new);
+        groups[place].push(item);
     }
     groups
 }

@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use super::number::plain;
-use super::table::as_text;
+use super::table::{self, as_text, cell};
 use crate::check::{End, PathSample};
 use crate::model::Value;
 
@@ -45,6 +45,7 @@ impl<W: Write> SampleTable<W> {
         self.real(sample.ratio.map(|[numerator, _]| numerator))?;
         self.real(sample.ratio.map(|[_, denominator]| denominator))?;
         self.show(sample.part)?;
+        self.writer.write_field(sample.index.map_or(String::new(), |index| cell(&table::index(index))))?;
         Ok(self.writer.write_record(None::<&[u8]>)?)
     }
 
@@ -59,9 +60,11 @@ impl<W: Write> SampleTable<W> {
             return Ok(());
         }
         let is_taken = |name: &str| BEFORE.contains(&name) || AFTER.contains(&name);
+        let index = if constants.iter().any(|(name, _)| name == "index") { "result.index" } else { "index" };
+        let after = AFTER.into_iter().chain([index]).map(String::from);
         let constants =
             constants.iter().map(|(name, _)| if is_taken(name) { format!("const.{name}") } else { name.clone() });
-        self.writer.write_record(BEFORE.map(String::from).into_iter().chain(constants).chain(AFTER.map(String::from)))
+        self.writer.write_record(BEFORE.map(String::from).into_iter().chain(constants).chain(after))
     }
 
     fn real(&mut self, x: Option<f64>) -> csv::Result<()> {

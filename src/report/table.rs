@@ -15,7 +15,8 @@ const CONSTANTS: &str = "constants";
 
 const DISTRIBUTION: &str = "distribution";
 
-/// Programs know a constant of this name by its bare column, so here it is the field that gets a prefix.
+/// Programs know a constant that is named like this field, or a later one, by its bare column. So there it is the
+/// field that gets a prefix.
 const SCOPE: &str = "scope";
 
 const FIELDS: &[Field] = &[
@@ -52,6 +53,10 @@ const FIELDS: &[Field] = &[
     ("refinements", |a| json!(a.refinements)),
     ("counterexample", |a| a.counterexample.as_ref().map_or(Json::Null, super::paths::json)),
     (SCOPE, |a| json!(a.scope().map(crate::check::Scope::name))),
+    ("index", |a| a.member.as_ref().map_or(Json::Null, |member| index(&member.index))),
+    ("unit", |a| json!(a.unit)),
+    ("x", |a| real(a.member.as_ref().and_then(|member| Some(member.position?[0])))),
+    ("y", |a| real(a.member.as_ref().and_then(|member| Some(member.position?[1])))),
 ];
 
 pub fn json(answers: &[Answer]) -> String {
@@ -71,7 +76,7 @@ pub fn csv(answers: &[Answer]) -> String {
     let header = FIELDS.iter().flat_map(|&(key, _)| match key {
         CONSTANTS => constants.iter().map(|name| constant_column(name, &spread)).collect(),
         DISTRIBUTION => spread.iter().map(|(column, _)| column.clone()).chain([key.to_string()]).collect(),
-        SCOPE if constants.contains(&key) => vec![format!("result.{key}")],
+        _ if constants.contains(&key) && !takes_bare_column(key) => vec![format!("result.{key}")],
         _ => vec![key.to_string()],
     });
     let row = |answer| -> Vec<String> {
@@ -94,11 +99,20 @@ pub fn csv(answers: &[Answer]) -> String {
 
 /// No constant has a dot in its name, so the prefix keeps every column distinct.
 fn constant_column(name: &str, spread: &[(String, String)]) -> String {
-    if FIELDS.iter().any(|&(key, _)| key == name && key != SCOPE) || spread.iter().any(|(column, _)| column == name) {
+    if takes_bare_column(name) || spread.iter().any(|(column, _)| column == name) {
         format!("const.{name}")
     } else {
         name.to_string()
     }
+}
+
+fn takes_bare_column(field: &str) -> bool {
+    FIELDS.iter().take_while(|&&(key, _)| key != SCOPE).any(|&(key, _)| key == field)
+}
+
+/// A number, if it is written as one.
+pub fn index(text: &str) -> Json {
+    text.parse::<i64>().ok().filter(|number| number.to_string() == text).map_or(json!(text), |number| json!(number))
 }
 
 pub fn cell(value: &Json) -> String {

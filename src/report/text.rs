@@ -9,23 +9,26 @@ use crate::logic::Optimum;
 use crate::semantics::TimeGrid;
 
 /// The property, and under it what was found, how sure that is, and what it cost.
-pub fn paragraph(answer: &Answer, point: &str) -> String {
+pub fn paragraph(answer: &Answer, point: &str, lines: &[String]) -> String {
     let with = if point.is_empty() { "" } else { "  with " };
-    format!("{}{with}{point}\n  {}\n", heading(answer), lines(answer).join("\n  "))
+    format!("{}{with}{point}\n  {}\n", heading(answer), lines.join("\n  "))
 }
 
 pub fn heading(answer: &Answer) -> String {
     let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
-    format!("{name}{}", answer.property).replace(char::is_control, " ")
+    printable(&format!("{name}{}", answer.property))
+}
+
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }
 
 /// The result, and then the details.
 pub fn lines(answer: &Answer) -> Vec<String> {
     let mut lines = Vec::new();
-    let estimate = estimate(answer);
+    let estimate = estimate(answer).map(|estimate| estimate.in_words(answer));
     if answer.yes_or_no {
-        let verdict = answer.verdict.map_or("inconclusive".into(), |verdict| verdict.to_string());
-        lines.push(format!("{verdict}{}", conditions(answer)));
+        lines.push(format!("{}{}", verdict(answer), conditions(answer)));
         lines.extend(error_rates(answer));
         lines.extend(match (answer.engine, answer.value, answer.lower.zip(answer.upper)) {
             (Engine::Zones, None, Some((lower, upper))) => {
@@ -39,6 +42,19 @@ pub fn lines(answer: &Answer) -> Vec<String> {
         let (value, spread) = estimate.unwrap_or(("unknown".into(), String::new()));
         lines.push(format!("{value}{}{spread}", conditions(answer)));
     }
+    lines.extend(details(answer));
+    lines.extend(work(answer));
+    lines.extend(agreement(answer));
+    lines
+}
+
+pub fn verdict(answer: &Answer) -> String {
+    answer.verdict.map_or("inconclusive".into(), |verdict| verdict.to_string())
+}
+
+/// What is said between the result and the work done.
+pub fn details(answer: &Answer) -> Vec<String> {
+    let mut lines = Vec::new();
     lines.extend(search::bound(answer));
     lines.extend(answer.distribution.iter().flat_map(|found| distribution(found, answer)));
     if let Some(paths @ 1..) = answer.undecided {
@@ -53,14 +69,16 @@ pub fn lines(answer: &Answer) -> Vec<String> {
     lines.extend(answer.notes.iter().cloned());
     lines.extend(search::example(answer));
     lines.extend(answer.counterexample.iter().flat_map(paths::lines));
-    lines.extend(work(answer));
-    lines.extend(answer.agrees.map(|agrees| match agrees {
+    lines
+}
+
+pub fn agreement(answer: &Answer) -> Option<String> {
+    answer.agrees.map(|agrees| match agrees {
         true => "the exact engine agrees".into(),
         false => {
             "THE ENGINES DISAGREE. By chance alone this happens as often as the stated error; try another seed".into()
         }
-    }));
-    lines
+    })
 }
 
 fn distribution(found: &Distribution, answer: &Answer) -> Vec<String> {
@@ -77,36 +95,52 @@ fn distribution(found: &Distribution, answer: &Answer) -> Vec<String> {
     lines
 }
 
-/// The value, and the words about its interval that follow it.
-fn estimate(answer: &Answer) -> Option<(String, String)> {
+/// A result, rounded for people.
+pub struct Estimate {
+    pub value: String,
+    /// Such as `within` or `99% interval`, and the ends in brackets.
+    pub interval: Option<(String, String)>,
+}
+
+impl Estimate {
+    /// The value with its unit, and the words about its interval that follow it.
+    pub fn in_words(self, answer: &Answer) -> (String, String) {
+        let is_number = self.value.ends_with(|last: char| last.is_ascii_digit());
+        let unit = answer.unit.as_ref().filter(|_| is_number).map(|unit| format!(" {}", printable(unit)));
+        let spread = self.interval.map(|(kind, ends)| format!(", {kind} {ends}{}", guarantee(answer)));
+        (self.value + &unit.unwrap_or_default(), spread.unwrap_or_default())
+    }
+}
+
+pub fn estimate(answer: &Answer) -> Option<Estimate> {
     if let (Engine::Exact | Engine::Zones, Some(lower), Some(upper)) = (answer.engine, answer.lower, answer.upper)
         && lower < upper
     {
         return Some(exact_value(answer.value, lower, upper));
     }
     let (Some(lower), Some(upper), Some(confidence)) = (answer.lower, answer.upper, answer.confidence) else {
-        return answer.value.map(|value| (plain(value), String::new()));
+        return answer.value.map(|value| Estimate { value: plain(value), interval: None });
     };
     let [value, lower, upper] = interval(answer.value.unwrap_or(lower), lower, upper);
     let value = if answer.value.is_some() { value } else { "unknown".into() };
-    let guarantee = guarantee(answer);
-    Some((value, format!(", {} interval [{lower}, {upper}]{guarantee}", percent(confidence))))
+    let kind = format!("{} interval", percent(confidence));
+    Some(Estimate { value, interval: Some((kind, format!("[{lower}, {upper}]"))) })
 }
 
-fn guarantee(answer: &Answer) -> String {
+pub fn guarantee(answer: &Answer) -> String {
     answer.guarantee.map_or(String::new(), |guarantee| format!(" ({})", guarantee.name()))
 }
 
 /// Bounds that differ only by rounding would otherwise be shown with all their digits.
-fn exact_value(value: Option<f64>, lower: f64, upper: f64) -> (String, String) {
+fn exact_value(value: Option<f64>, lower: f64, upper: f64) -> Estimate {
     const DIGITS: i32 = 10;
     if significant(lower, DIGITS) == significant(upper, DIGITS) {
-        return (significant(lower, DIGITS), String::new());
+        return Estimate { value: significant(lower, DIGITS), interval: None };
     }
     let [_, low, high] = interval(lower, lower, upper);
     match value.map_or(Some("no single value".into()), |_| certain_digits(lower, upper)) {
-        Some(digits) => (digits, format!(", within [{low}, {high}]")),
-        None => (format!("between {low} and {high}"), String::new()),
+        Some(value) => Estimate { value, interval: Some(("within".into(), format!("[{low}, {high}]"))) },
+        None => Estimate { value: format!("between {low} and {high}"), interval: None },
     }
 }
 
@@ -121,7 +155,7 @@ pub fn conditions(answer: &Answer) -> String {
     search::conditions(answer).or(adversary).or(optimum).unwrap_or_default() + time
 }
 
-fn error_rates(answer: &Answer) -> Option<String> {
+pub fn error_rates(answer: &Answer) -> Option<String> {
     let test = answer.test?;
     let (wrong, chance) = if answer.verdict? { ("true", test.beta) } else { ("false", test.alpha) };
     let guarantee = guarantee(answer);
@@ -132,7 +166,7 @@ fn error_rates(answer: &Answer) -> Option<String> {
     ))
 }
 
-fn work(answer: &Answer) -> Option<String> {
+pub fn work(answer: &Answer) -> Option<String> {
     let seed = answer.seed.map_or(String::new(), |seed| format!(", seed {seed}"));
     let decimals = if answer.seconds < 0.1 { 3 } else { 2 };
     let done = match answer.samples {

@@ -97,7 +97,7 @@ fn scope_and_the_exit_code_tell_a_proof_from_a_search_that_found_nothing() {
     assert!(check(COIN, WITHIN_TWO, "-c p=0.5 --json").result()["scope"].is_null());
     let table = check(&format!("{ALARM} const int scope;"), "P=? [ F<=scope rung ]", "-c scope=4 --csv -");
     let header: Vec<_> = table.stdout.lines().next().unwrap().split(',').collect();
-    assert_eq!((header[2], header[header.len() - 1]), ("scope", "result.scope"));
+    assert_eq!((header[2], header[29]), ("scope", "result.scope"));
 }
 
 #[test]

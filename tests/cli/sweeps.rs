@@ -21,6 +21,29 @@ fn sweeps_multiply_and_count_in_decimals() {
 }
 
 #[test]
+fn a_list_keeps_its_order_and_may_hold_ranges() {
+    let model = format!("{COIN}const int K;");
+    let flags = "-c p={0.5,1/4},K={5,1:2} --engine exact --json";
+    let results = check(&model, "P=? [ F<=K heads ]", flags).exits(0).results();
+    let points = [(0.5, 5), (0.5, 1), (0.5, 2), (0.25, 5), (0.25, 1), (0.25, 2)];
+    assert_eq!(results.len(), points.len());
+    for (result, (p, k)) in results.iter().zip(points) {
+        assert_eq!(result["constants"], json!({ "K": k, "p": p }));
+        assert!((result["value"].as_f64().unwrap() - 1.0 + f64::powi(1.0 - p, k)).abs() < 1e-9);
+    }
+    for (list, why) in [
+        ("{}", "lacks a value"),
+        ("{0.1,,0.2}", "lacks a value"),
+        ("{0.1,0.2", "one pair of braces"),
+        ("{{0.1}}", "one pair of braces"),
+        ("{0.5,1/2}", "0.5 twice"),
+        ("0.1 p=0.2", "in quotes"),
+    ] {
+        check(COIN, WITHIN_TWO, &format!("-c p={list}")).exits(2).complains(&[why]);
+    }
+}
+
+#[test]
 fn a_failed_point_keeps_the_others() {
     let run = check(COIN, WITHIN_TWO, "-c p=0.5:0.5:1.5 --json").exits(2).complains(&["-0.5", "with p=1.5"]);
     assert_eq!(run.results().len(), 2);

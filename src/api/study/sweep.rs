@@ -10,6 +10,7 @@ use crate::api::points::{self, Point, Sweep};
 use crate::base::error::{Error, Result};
 use crate::base::{add_once, budget};
 use crate::check::{self, Answer, Control, Job, Options};
+use crate::logic::Property;
 use crate::report::{Failure, Report};
 
 /// What has come of the points so far, each with the index of its point.
@@ -21,9 +22,10 @@ struct Findings {
 }
 
 impl Findings {
-    fn fail(&mut self, sweep: &Sweep, point: usize, name: Option<String>, property: Option<String>, error: Error) {
+    fn fail(&mut self, sweep: &Sweep, point: usize, name: Option<String>, property: Option<&Property>, error: Error) {
         let constants = points::values(&sweep.points[point]);
-        self.failures.push((point, Failure { name, property, constants, error }));
+        let (member, property) = (None, property.map(|it| it.text.clone()));
+        self.failures.push((point, Failure { name, member, property, constants, error }));
     }
 }
 
@@ -93,7 +95,7 @@ fn check_group(
         let (point, property) = (points[index / engines], &properties[index / engines]);
         match answer {
             Ok(answer) => found.answers.push((point, answer)),
-            Err(error) => found.fail(sweep, point, property.name.clone(), Some(property.text.clone()), error),
+            Err(error) => found.fail(sweep, point, property.name.clone(), Some(property), error),
         }
     }
     add_once(&mut found.warnings, checked.warnings);

@@ -13,6 +13,7 @@ pub fn hand_over(job: &Job, plan: &Plan, estimator: usize, path: u64, samples: &
     let blank = |&Sample { steps, time, end, .. }: &Sample| PathSample {
         path,
         name: plan.property.name.as_deref(),
+        index: None,
         property: &plan.property.text,
         constants,
         part: None,

@@ -10,6 +10,8 @@ pub struct Chart {
     pub y: Axis,
     pub curves: Vec<Curve>,
     pub guides: Vec<Guide>,
+    /// Makes it a map, whose axes have one scale.
+    pub map: Option<Map>,
     /// Of the frame, in pixels.
     pub height: f64,
 }
@@ -20,8 +22,26 @@ impl Chart {
             Spacing::Rows(names) => 28.0 * names.len() as f64 + 16.0,
             _ => 250.0,
         };
-        Self { title, captions: Vec::new(), x, y, curves: Vec::new(), guides: Vec::new(), height }
+        Self { title, captions: Vec::new(), x, y, curves: Vec::new(), guides: Vec::new(), map: None, height }
     }
+}
+
+/// Places, coloured by their values.
+pub struct Map {
+    /// Of the legend.
+    pub title: String,
+    /// The values that the colours must span. Maps that are compared have the same.
+    pub span: Vec<f64>,
+    pub places: Vec<Place>,
+}
+
+pub struct Place {
+    /// Its position and its mark.
+    pub point: Point,
+    pub value: f64,
+    pub label: String,
+    /// Shown under the pointer.
+    pub hint: String,
 }
 
 pub struct Axis {
@@ -58,6 +78,8 @@ pub enum Style {
     Steps,
     /// Points that are not joined, with the intervals of `x` as bars.
     Bars,
+    /// Points that are not joined, with the intervals of `y` as bars.
+    Dots,
 }
 
 /// A coordinate that is not finite makes a gap. An infinite end of an interval reaches the frame.

@@ -1,12 +1,17 @@
 //! Where things go in a panel, and how much text fits.
 
-use super::chart::{Chart, Guide, Style};
+use super::chart::{Chart, Guide, Map, Point, Spacing, Style};
 use super::scale::Scale;
 
 pub const WIDTH: f64 = 640.0;
 pub const MARGIN: f64 = 16.0;
 /// A generous mean width of a letter, since the font is the reader's.
 const LETTER: f64 = 6.7;
+
+/// The frame of a map: its left edge, its width, and its least and greatest height.
+const MAP_LEFT: f64 = 96.0;
+const MAP_WIDTH: f64 = WIDTH - 32.0 - MAP_LEFT;
+const MAP_HEIGHTS: (f64, f64) = (120.0, 440.0);
 
 pub type Pixel = (f64, f64);
 
@@ -22,6 +27,9 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(chart: &Chart, top: f64) -> Self {
+        if let Some(map) = &chart.map {
+            return Self::of_map(map, top);
+        }
         let (mut xs, mut ys, mut more_xs, mut more_ys) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for curve in &chart.curves {
             let ends = if curve.style == Style::Bars { &mut more_xs } else { &mut more_ys };
@@ -42,6 +50,25 @@ impl Frame {
         }
         let widest = y.ticks.iter().map(|(_, label)| width(&shorten(label, 30))).fold(40.0, f64::max);
         Self { left: (MARGIN + 24.0 + widest).round(), right: WIDTH - 32.0, top, bottom: top + chart.height, x, y }
+    }
+
+    /// A unit of length is as long across as down.
+    fn of_map(map: &Map, top: f64) -> Self {
+        let extent = |of: fn(&Point) -> f64| {
+            let values = || map.places.iter().map(|place| of(&place.point));
+            let (least, greatest) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+            (least.midpoint(greatest), greatest - least)
+        };
+        let ((x, across), (y, down)) = (extent(|point| point.x), extent(|point| point.y));
+        let height = (MAP_WIDTH * down / across).max(MAP_HEIGHTS.0).min(MAP_HEIGHTS.1).round();
+        // A little more than is needed, which leaves room for the dots at the edges.
+        let unit = Some(1.08 * (across / MAP_WIDTH).max(down / height)).filter(|&unit| unit > 0.0).unwrap_or(0.01);
+        let scale = |middle: f64, pixels: f64| {
+            let half = unit * pixels / 2.0;
+            Scale::new(&Spacing::Linear, vec![middle - half, middle + half], &[], (pixels / 64.0).max(3.0))
+        };
+        let (x, y) = (scale(x, MAP_WIDTH), scale(y, height));
+        Self { left: MAP_LEFT, right: MAP_LEFT + MAP_WIDTH, top, bottom: top + height, x, y }
     }
 
     pub fn place(&self, x: f64, y: f64) -> Pixel {

@@ -1,6 +1,7 @@
 //! Pictures of results. Each becomes a [`Chart`] of numbers and words, which `svg` draws.
 
 mod chart;
+mod family;
 mod layout;
 mod scale;
 mod series;
@@ -27,32 +28,30 @@ pub fn panels(report: &Report) -> Vec<String> {
 
 fn charts(report: &Report) -> Vec<Chart> {
     let sweep = sweep::Sweep::of(report);
-    let chart = |answers: &Vec<&Answer>| {
-        let mut chart = match &sweep {
-            Some(sweep) => sweep.chart(answers),
-            None => single::chart(answers, &report.swept),
+    let charts = |answers: &Vec<&Answer>| {
+        let mut charts = match &sweep {
+            _ if answers[0].member.is_some() && family::fits(answers, &report.swept) => {
+                family::charts(answers, &report.swept)
+            }
+            Some(sweep) => vec![sweep.chart(answers)],
+            None => vec![single::chart(answers, &report.swept)],
         };
-        chart.captions.extend(caveats(answers));
-        chart
+        charts.iter_mut().for_each(|chart| chart.captions.extend(caveats(answers)));
+        charts
     };
-    super::by_property(&report.answers).iter().map(chart).collect()
+    super::by_property(&report.answers).iter().flat_map(charts).collect()
 }
 
 /// A picture travels without the text, so it repeats what should make a reader careful.
 fn caveats(answers: &[&Answer]) -> Vec<String> {
     const MOST: usize = 3;
-    let mut counts: Vec<(&str, usize)> = Vec::new();
-    for answer in answers {
+    let said = answers.iter().flat_map(|answer| {
         let facts =
             [(answer.agrees == Some(false), "the engines disagree"), (answer.ending != Ending::Done, "stopped early")];
         let facts = facts.into_iter().filter_map(|(holds, fact)| holds.then_some(fact));
-        for caveat in facts.chain(answer.notes.iter().map(String::as_str)) {
-            match counts.iter_mut().find(|(known, _)| *known == caveat) {
-                Some((_, count)) => *count += 1,
-                None => counts.push((caveat, 1)),
-            }
-        }
-    }
+        facts.chain(answer.notes.iter().map(String::as_str))
+    });
+    let counts: Vec<_> = super::grouped(said, |&caveat| caveat).iter().map(|same| (same[0], same.len())).collect();
     let line = |&(caveat, count): &(&str, usize)| match answers.len() {
         all if all == count => caveat.into(),
         all => format!("{count} of {all} answers: {caveat}"),
@@ -75,7 +74,8 @@ fn label(answer: &Answer, constants: &[String], with_engine: bool) -> String {
 /// What the values of a property are, for the title of an axis.
 fn quantity(answer: &Answer) -> String {
     let fallback = if answer.yes_or_no { "estimate" } else { "value" };
-    answer.name.clone().filter(|_| !answer.yes_or_no).unwrap_or(fallback.into())
+    let name = answer.name.as_deref().filter(|_| !answer.yes_or_no).unwrap_or(fallback);
+    answer.unit.as_ref().map_or(name.into(), |unit| format!("{name} ({unit})"))
 }
 
 fn has_two_engines(answers: &[&Answer]) -> bool {

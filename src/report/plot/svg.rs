@@ -1,6 +1,6 @@
 //! Charts as SVG. There are no ids or style sheets, so that several can stand in one page.
 
-use super::chart::{Axis, Chart, Curve, Guide, Mark, Point, Spacing, Style};
+use super::chart::{Chart, Curve, Guide, Map, Mark, Point, Spacing, Style};
 use super::layout::{Frame, MARGIN, Pixel, WIDTH, shorten, width, wrap};
 use super::scale::Scale;
 use crate::report::markup::escape;
@@ -10,6 +10,10 @@ const LINE: f64 = 18.0;
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES: [&str; 3] = ["none", "7 4", "2 3"];
 const GREY: &str = "#555555";
+/// Five colours along viridis, which gets lighter evenly, so that it reads in grey and with colour blindness too.
+const SHADES: [[u8; 3]; 5] = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
+/// More labels than this on a map would hide it.
+const MAX_LABELS: usize = 120;
 /// More dots than this on a line would hide it.
 const MAX_DOTS: usize = 50;
 
@@ -43,7 +47,7 @@ impl Panel {
         panel.paragraph(&chart.title, 76, r#"font-size="14" font-weight="bold""#);
         chart.captions.iter().for_each(|caption| panel.paragraph(caption, 100, &format!(r#"fill="{GREY}""#)));
         let drawable = |point: &Point| point.is_finite() || point.interval.is_some_and(|(lower, _)| lower.is_finite());
-        if chart.curves.iter().flat_map(|curve| &curve.points).any(drawable) {
+        if chart.map.is_some() || chart.curves.iter().flat_map(|curve| &curve.points).any(drawable) {
             let frame = Frame::new(chart, panel.bottom + 12.0);
             panel.axes(chart, &frame);
             let curves = || chart.curves.iter().enumerate();
@@ -51,6 +55,7 @@ impl Panel {
             chart.guides.iter().for_each(|guide| panel.guide(guide, &frame));
             curves().for_each(|(index, curve)| panel.curve(curve, index, &frame));
             panel.bottom = frame.bottom + 40.0;
+            chart.map.iter().for_each(|map| panel.map(map, &frame));
             panel.legend(chart, frame.left);
         }
         panel.bottom += MARGIN;
@@ -78,14 +83,59 @@ impl Panel {
             self.text((left - 7.0, y), &shorten(label, 30), r#"class="y" dy="4" text-anchor="end""#);
         }
         self.line(&[(left, top), (left, bottom), (right, bottom)], &format!(r#"stroke="{GREY}""#));
-        let title = |axis: &Axis, scale: &Scale, letters| {
-            shorten(&axis.title, letters) + if scale.logarithmic { " (log scale)" } else { "" }
-        };
-        self.text(((left + right) / 2.0, bottom + 36.0), &title(&chart.x, &frame.x, 50), centred);
+        self.text(((left + right) / 2.0, bottom + 36.0), &axis_title(&chart.x.title, &frame.x, 50), centred);
         if !matches!(chart.y.spacing, Spacing::Rows(_)) {
             let upright = format!(r#"transform="rotate(-90)" {centred}"#);
-            self.text((-(top + bottom) / 2.0, MARGIN + 10.0), &title(&chart.y, &frame.y, 32), &upright);
+            self.text((-(top + bottom) / 2.0, MARGIN + 10.0), &axis_title(&chart.y.title, &frame.y, 32), &upright);
         }
+    }
+
+    /// The places, and under the frame what their colours mean.
+    fn map(&mut self, map: &Map, frame: &Frame) {
+        let scale = Scale::new(&Spacing::Fitted, map.span.clone(), &[], 5.0);
+        let area = (frame.right - frame.left) * (frame.bottom - frame.top);
+        let radius = (0.35 * (area / map.places.len() as f64).sqrt()).clamp(1.0, 8.0);
+        let outline = if radius > 3.0 { GREY } else { "none" };
+        for place in &map.places {
+            let (x, y) = frame.place(place.point.x, place.point.y);
+            self.svg += &format!("<g class=\"place\"><title>{}</title>\n", escape(&place.hint));
+            match place.point.mark.filter(|&mark| mark != Mark::Value) {
+                Some(mark) => self.mark(mark, (x, y), colour(usize::from(mark != Mark::True))),
+                None if place.value.is_nan() => self.mark(Mark::Inconclusive, (x, y), GREY),
+                None => {
+                    let look =
+                        format!(r#"r="{radius:.1}" fill="{}" stroke="{outline}""#, shade(scale.share(place.value)));
+                    self.svg += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" {look}/>\n");
+                }
+            }
+            if map.places.len() <= MAX_LABELS {
+                let look = format!(r#"font-size="9" fill="{GREY}" text-anchor="middle""#);
+                self.text((x, y - radius - 3.0), &shorten(&place.label, 12), &look);
+            }
+            self.svg += "</g>\n";
+        }
+        if !map.span.is_empty() {
+            self.colour_bar(&map.title, &scale, frame);
+        }
+    }
+
+    fn colour_bar(&mut self, title: &str, scale: &Scale, frame: &Frame) {
+        const STRIPES: u8 = 64;
+        let (top, length, centred) = (self.bottom + 10.0, frame.right - frame.left, r#"text-anchor="middle""#);
+        let width = length / f64::from(STRIPES);
+        for stripe in (0..STRIPES).map(f64::from) {
+            let (x, fill) = (frame.left + stripe * width, shade((stripe + 0.5) / f64::from(STRIPES)));
+            // Each overlaps the next, so that no seam shows.
+            let size = format!(r#"width="{:.1}" height="12""#, width + 0.5);
+            self.svg += &format!("<rect class=\"legend\" x=\"{x:.1}\" y=\"{top}\" {size} fill=\"{fill}\"/>\n");
+        }
+        for (value, label) in &scale.ticks {
+            let x = frame.left + scale.share(*value) * length;
+            self.line(&[(x, top + 12.0), (x, top + 16.0)], &format!(r#"stroke="{GREY}""#));
+            self.text((x, top + 29.0), label, &format!(r#"class="shade" {centred}"#));
+        }
+        self.bottom = top + 47.0;
+        self.text((frame.left + length / 2.0, self.bottom), &axis_title(title, scale, 50), centred);
     }
 
     fn guide(&mut self, guide: &Guide, frame: &Frame) {
@@ -120,7 +170,8 @@ impl Panel {
             }
             return;
         }
-        for run in curve.points.split(|point| known(point).is_none()).filter(|run| !run.is_empty()) {
+        let runs = curve.points.split(|point| known(point).is_none());
+        for run in runs.flat_map(|run| run.chunks(if curve.style == Style::Dots { 1 } else { usize::MAX })) {
             let edge = |end: fn((f64, f64)) -> f64| {
                 corners(run.iter().filter_map(|point| Some(frame.place(point.x, end(point.interval?)))), curve.style)
             };
@@ -137,6 +188,7 @@ impl Panel {
     }
 
     fn curve(&mut self, curve: &Curve, index: usize, frame: &Frame) {
+        let is_joined = matches!(curve.style, Style::Line | Style::Steps);
         let mut runs = curve.points.split_inclusive(|point| !point.is_finite()).peekable();
         while let Some(run) = runs.next() {
             let finite = || run.iter().filter(|point| point.is_finite());
@@ -147,10 +199,10 @@ impl Panel {
             {
                 pixels.push((frame.across(gap.x), y));
             }
-            if curve.style != Style::Bars && pixels.len() > 1 {
+            if is_joined && pixels.len() > 1 {
                 self.line(&pixels, &format!(r#"class="curve" {}"#, stroke(index)));
             }
-            let crowded = curve.style != Style::Bars && curve.points.len() > MAX_DOTS;
+            let crowded = is_joined && curve.points.len() > MAX_DOTS;
             for point in finite() {
                 match point.mark {
                     _ if pixels.len() == 1 => self.mark(point.mark.unwrap_or(Mark::Value), pixels[0], colour(index)),
@@ -185,9 +237,11 @@ impl Panel {
             entry(self, &format!("and {} more, whose looks repeat these", labelled.len() - looks));
         }
         for (mark, label) in [(Mark::True, "true"), (Mark::False, "false"), (Mark::Inconclusive, "inconclusive")] {
-            if chart.curves.iter().flat_map(|curve| &curve.points).any(|point| point.mark == Some(mark)) {
+            let places = chart.map.iter().flat_map(|map| &map.places).map(|place| &place.point);
+            if chart.curves.iter().flat_map(|curve| &curve.points).chain(places).any(|point| point.mark == Some(mark)) {
                 let (x, y) = entry(self, label);
-                self.mark(mark, (x + 6.0, y), GREY);
+                let colour = if chart.map.is_some() { colour(usize::from(mark != Mark::True)) } else { GREY };
+                self.mark(mark, (x + 6.0, y), colour);
             }
         }
     }
@@ -216,6 +270,21 @@ impl Panel {
         let (x, y) = pixel;
         self.svg += &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" {look}>{}</text>\n", escape(text));
     }
+}
+
+fn axis_title(title: &str, scale: &Scale, letters: usize) -> String {
+    shorten(title, letters) + if scale.logarithmic { " (log scale)" } else { "" }
+}
+
+/// The colour so far along the legend of a map, from 0 to 1.
+fn shade(share: f64) -> String {
+    let along = share * (SHADES.len() - 1) as f64;
+    let first = (along as usize).min(SHADES.len() - 2);
+    let [red, green, blue] = [0, 1, 2].map(|part| {
+        let [from, to] = [first, first + 1].map(|stop| f64::from(SHADES[stop][part]));
+        (from + (along - first as f64) * (to - from)).round() as u8
+    });
+    format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
 fn colour(index: usize) -> &'static str {

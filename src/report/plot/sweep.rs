@@ -40,7 +40,9 @@ impl<'a> Sweep<'a> {
         let mut rows = HashMap::new();
         for answer in answers {
             let Some(x) = number(&answer.constants, self.name) else { continue };
-            let row = *rows.entry(label(answer, &self.others, two_engines)).or_insert_with_key(|label| {
+            let index = answer.member.as_ref().map_or(String::new(), |member| format!("[{}] ", member.index));
+            let name = (index + &label(answer, &self.others, two_engines)).trim_end().to_owned();
+            let row = *rows.entry(name).or_insert_with_key(|label| {
                 let points = self.values.iter().map(|&x| Point::at(x, f64::NAN)).collect();
                 curves.push(Curve { label: label.clone(), style: Style::Line, points });
                 curves.len() - 1
@@ -57,21 +59,23 @@ impl<'a> Sweep<'a> {
             Spacing::Fitted
         };
         let mut chart = Chart::new(text::heading(first), Spacing::Fitted.titled(self.name), y.titled(quantity(first)));
-        chart.captions = captions(answers, &curves);
+        chart.captions = captions(answers, curves.iter().flat_map(|curve| curve.points.iter().copied()), "band");
         chart.curves = curves;
         chart
     }
 }
 
-/// What the bands mean, and what the picture would otherwise hide.
-fn captions(answers: &[&Answer], curves: &[Curve]) -> Vec<String> {
-    let points = || curves.iter().flat_map(|curve| &curve.points);
+/// What the bands or bars mean, and what the picture would otherwise hide.
+pub fn captions(answers: &[&Answer], points: impl Iterator<Item = Point> + Clone, shape: &str) -> Vec<String> {
+    let points = || points.clone();
     let mut parts = vec![text::conditions(answers[0]).trim_start_matches([',', ' ']).to_owned()];
     if points().any(|point| point.interval.is_some()) {
         let weakest = answers.iter().filter_map(|answer| answer.guarantee).max();
         let guarantee = weakest.map_or(String::new(), |guarantee| format!(" ({})", guarantee.name()));
         let confidence = answers.iter().find_map(|answer| answer.confidence);
-        parts.extend(confidence.map(|share| format!("band: the {} interval at each point{guarantee}", percent(share))));
+        parts.extend(
+            confidence.map(|share| format!("{shape}: the {} interval at each point{guarantee}", percent(share))),
+        );
     }
     for (count, what) in [
         (points().filter(|point| point.y.is_infinite()).count(), "infinite"),
