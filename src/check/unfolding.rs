@@ -265,9 +265,9 @@ impl Observer<'_> {
         }
         let add_port = |model: &mut Model, guard, outcome, markovian| {
             let assignments = Some(self.assignments(outcome)).filter(|assignments| !assignments.is_empty())?;
-            let branches = vec![Branch { weight: Expr::real(1.0), draws: Vec::new(), assignments }];
+            let branches = vec![Branch::new(Expr::real(1.0), assignments)];
             let command = CommandId(model.commands.len() as u32);
-            model.commands.push(Command { module, guard, markovian, branches, span: span.clone() });
+            model.commands.push(Command { module, guard, markovian, branches, timer: None, span: span.clone() });
             model.ports.push(Port { module, commands: vec![command] });
             Some((PortId(model.ports.len() as u32 - 1), command))
         };
@@ -295,7 +295,7 @@ impl Observer<'_> {
             let action = Some(ActionId(model.actions.len() as u32));
             model.actions.push("deadlock".into());
             let added = add_port(&mut model, self.model.deadlock(), None, false);
-            model.syncs.extend(added.map(|(port, _)| Synchronisation { action, ports: vec![port] }));
+            model.syncs.extend(added.map(|(port, _)| Synchronisation::new(action, vec![port])));
         }
         (model, joined)
     }

@@ -16,7 +16,7 @@ mod zeno;
 
 pub use policy::{Controller, Policy};
 pub(crate) use stepper::forward;
-pub use stepper::{Fired, Limit, Origin, Stepper, Stop, Watch};
+pub use stepper::{Fired, Limit, Observed, Origin, Stepper, Stop, Watch};
 
 use crate::base::error::Result;
 use crate::model::{Model, ModelType};
@@ -35,6 +35,8 @@ pub struct Setup<'a> {
     pub grid: Grid,
     /// Whether to do without native code.
     pub interpret: bool,
+    /// Whether each command draws from a stream of its own, so that the paths of two like models stay alike.
+    pub paired: bool,
 }
 
 /// Compiled once, and shared by all threads.
@@ -54,6 +56,7 @@ enum Engine<'a> {
 impl<'a> Kernel<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self> {
         let ready = |engine, warning: Option<String>| Ok(Self { setup, engine, warnings: Vec::from_iter(warning) });
+        setup.model.require_plain("simulation")?;
         if setup.policy.builtin().is_none() {
             return ready(Engine::Guided(Box::new(guided::Guide::new(setup)?)), None);
         }

@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::base::source::Span;
-use crate::model::{ActionId, CommandId, Expr, Module, RewardId};
+use crate::model::{ActionId, CommandId, Expr, Module, ObservationId, RewardId};
 use crate::semantics::Stream;
 use crate::semantics::race::Warning;
 
@@ -13,6 +13,8 @@ pub struct Watch {
     pub atoms: Vec<(Expr, Span)>,
     /// Reward structures to accumulate.
     pub rewards: Vec<RewardId>,
+    /// What to report in [`Stepper::observed`].
+    pub observations: Vec<ObservationId>,
     /// Whether to remember the last transition, for [`Stepper::fired`].
     pub trace: bool,
 }
@@ -23,6 +25,16 @@ pub struct Fired {
     pub action: Option<ActionId>,
     /// One for each module that moved.
     pub commands: Vec<CommandId>,
+}
+
+/// One value of an observation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Observed {
+    /// Its place in [`Watch::observations`].
+    pub observation: u32,
+    /// [`Stepper::time`] once the transition has fired.
+    pub time: f64,
+    pub value: f64,
 }
 
 /// How far [`Stepper::advance`] may go, counted from the start of the path.
@@ -126,6 +138,11 @@ pub trait Stepper: Send {
 
     /// What the watched reward structure with this index has earned up to [`Self::time`].
     fn earned(&self, reward: usize) -> f64;
+
+    /// The observations that the last call of [`Self::advance`] made, in order. Its limit on steps bounds their number.
+    fn observed(&self) -> &[Observed] {
+        &[]
+    }
 
     /// The transition that the last call of [`Self::advance`] ended with. It needs [`Watch::trace`].
     fn fired(&self) -> Fired;

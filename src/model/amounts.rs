@@ -62,6 +62,8 @@ fn denominator(value: &Expr) -> Option<i64> {
         Node::Real(x) => x.exact.map(|exact| *exact.denom()),
         Node::Op(Op::ToReal | Op::Neg | Op::Add | Op::Min | Op::Max, parts) => common_denominator(parts),
         Node::Op(Op::Ite, parts) => common_denominator(&parts[1..]),
+        Node::Op(Op::Call, parts) => denominator(&parts[0].with_arguments(&parts[1..])),
+        Node::Element(array, _) => common_denominator(array.cells.iter().chain(&array.missing)),
         Node::Op(Op::Mul, parts) => parts.iter().try_fold(1, |all: i64, part| all.checked_mul(denominator(part)?)),
         Node::Op(Op::Div, parts) => {
             let divisor = parts[1].as_real()?.exact?.numer().unsigned_abs().to_i64().filter(|&n| n > 0)?;

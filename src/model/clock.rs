@@ -17,7 +17,7 @@ impl Terms {
     fn add(&mut self, expr: &Expr, is_minus: bool, is_clock: &impl Fn(VarId) -> bool) {
         let (clocks, others) = (self.clocks.len(), self.others.len());
         match expr.node() {
-            &Node::Var(id) if is_clock(id) => self.clocks.push((id, is_minus)),
+            &Node::Var(id) if is_clock(id) && expr.ty() == Type::Real => self.clocks.push((id, is_minus)),
             _ if expr.ty() != Type::Real => {}
             Node::Op(Op::Add, terms) => terms.iter().for_each(|term| self.add(term, is_minus, is_clock)),
             Node::Op(Op::Neg, inner) => self.add(&inner[0], !is_minus, is_clock),
@@ -73,9 +73,11 @@ impl Expr {
     fn map_constraints(&self, wanted: bool, map: &mut impl FnMut(&Expr, bool) -> Expr) -> Expr {
         match self.node() {
             Node::Clock(_) => map(self, wanted),
-            Node::Op(op, operands) if self.has_clock() => {
+            Node::Op(op @ (Op::Not | Op::And | Op::Or), operands) if self.has_clock() => {
                 Expr::op(*op, operands.iter().map(|e| e.map_constraints(wanted != (*op == Op::Not), map)).collect())
             }
+            // A number that depends on constraints, such as their count, is compared here.
+            _ if self.has_clock() && self.ty() == Type::Bool => map(self, wanted),
             _ => self.clone(),
         }
     }
@@ -125,8 +127,8 @@ impl Model {
         let (mut model, module) = (self.clone(), ModuleId(self.modules.len() as u32));
         model.modules.push(Module { name: OBSERVER.into(), invariant: None, span: span.clone() });
         model.commands.extend(constraints.into_iter().map(|guard| {
-            let branches = vec![Branch { weight: Expr::real(1.0), draws: Vec::new(), assignments: Vec::new() }];
-            Command { module, guard, markovian: false, branches, span: span.clone() }
+            let branches = vec![Branch::new(Expr::real(1.0), Vec::new())];
+            Command { module, guard, markovian: false, branches, timer: None, span: span.clone() }
         }));
         model
     }

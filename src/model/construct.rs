@@ -42,6 +42,26 @@ impl Expr {
         Self::new(Node::Clock(Box::new(constraint)), Type::Bool)
     }
 
+    pub fn parameter(index: u32, ty: Type) -> Self {
+        Self::new(Node::Parameter(index), ty)
+    }
+
+    /// A value that is an error to evaluate.
+    pub fn fail(ty: Type, message: String) -> Self {
+        Self::new(Node::Fail(message.into()), ty)
+    }
+
+    /// The arguments have the types of the body's parameters. Where they cost nothing to repeat, they are put in.
+    pub fn call(body: &Expr, arguments: Vec<Expr>) -> Self {
+        let is_leaf =
+            |argument: &Expr| argument.is_constant() || matches!(argument.node(), Node::Var(_) | Node::Parameter(_));
+        let needs_engine = |argument: &Expr| argument.has_clock() || !argument.operators().is_empty();
+        if arguments.iter().all(is_leaf) || body.has_clock() || arguments.iter().any(needs_engine) {
+            return body.with_arguments(&arguments);
+        }
+        Self::new(Node::Op(Op::Call, std::iter::once(body.clone()).chain(arguments).collect()), body.ty())
+    }
+
     pub fn all(operands: impl IntoIterator<Item = Expr>) -> Self {
         connective(Op::And, operands)
     }
@@ -125,10 +145,17 @@ impl Expr {
 
     /// This value, and a fault where the condition holds.
     pub fn unless(&self, condition: Expr, violation: Violation) -> Self {
+        Self::ite(condition, Self::violated(violation, self.ty()), self.clone())
+    }
+
+    /// What stands for [`Self::fail`] in an exported model.
+    pub fn portable_fault(ty: Type) -> Self {
+        Self::violated(Violation::Bounds, ty)
+    }
+
+    fn violated(violation: Violation, ty: Type) -> Self {
         let number = Self::op(Op::Mod, vec![Self::int(0), Self::int(violation.divisor())]);
-        let fault =
-            if self.ty() == Type::Bool { Self::compare(number, Comparison::Equal, Self::int(0)) } else { number };
-        Self::ite(condition, fault, self.clone())
+        if ty == Type::Bool { Self::compare(number, Comparison::Equal, Self::int(0)) } else { number }
     }
 
     /// Applies an operation, turning integers into reals where they meet one.
@@ -138,12 +165,15 @@ impl Expr {
             Op::Not => return operands[0].not(),
             Op::And | Op::Or => return connective(op, operands),
             Op::ToReal => return operands[0].to_real(),
+            Op::Call => return Self::call(&operands.remove(0), operands),
             Op::Floor | Op::Ceil | Op::Round if operands[0].ty() == Type::Int => return operands.remove(0),
             Op::Add | Op::Mul if operands.is_empty() => return Self::int((op == Op::Mul).into()),
             Op::Add | Op::Mul | Op::Min | Op::Max if operands.len() == 1 => return operands.remove(0),
             // Clock constraints stay under `Not`, `And` and `Or`, which is all that the timed engines take apart.
-            Op::Ite if has_clock => return cases(&operands[0], &operands[1], &operands[2]),
-            Op::Compare(comparison) if has_clock => {
+            Op::Ite if has_clock && operands[1].ty() == Type::Bool => {
+                return cases(&operands[0], &operands[1], &operands[2]);
+            }
+            Op::Compare(comparison) if has_clock && operands[0].ty() == Type::Bool => {
                 let same = cases(&operands[0], &operands[1], &operands[1].not());
                 return if comparison == Comparison::Equal { same } else { same.not() };
             }

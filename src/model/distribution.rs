@@ -4,13 +4,15 @@ use super::{Expr, Type, VarId};
 use crate::base::error::Error;
 use crate::base::source::Span;
 
-/// Stores a sample in a scratch variable, which the branch's assignments read and set back to 0.
+/// Stores a sample in a scratch variable, which assignments or a delay read. It is 0 again after the step.
 #[derive(Clone, Debug, Hash)]
 pub struct Draw {
     pub variable: VarId,
     pub distribution: DistributionKind,
     /// One number of either type for each parameter. They may read the earlier draws of the branch.
     pub arguments: Vec<Expr>,
+    /// Where this is false, nothing reads the sample, so neither it nor its arguments are worked out.
+    pub when: Expr,
     pub span: Span,
 }
 

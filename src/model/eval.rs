@@ -1,8 +1,11 @@
 //! What an expression means in a state. Native code is tested against this.
 
 use std::fmt;
+use std::sync::Arc;
 
-use super::{Expr, Node, Op, Type, Value};
+use smallvec::SmallVec;
+
+use super::{Array, Expr, Node, Op, Type, Value};
 
 /// The divisor of the `mod` that stands for an index out of range. Every engine, and any tool that reads the model
 /// once it is exported, fails on it as on any negative divisor; only the message differs.
@@ -33,7 +36,7 @@ pub(super) fn is_reserved_divisor(divisor: i64) -> bool {
 }
 
 /// Why an expression has no value.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Fault {
     Overflow,
     Modulus(i64),
@@ -41,6 +44,7 @@ pub enum Fault {
     Violated(Violation),
     NegativeExponent(i64),
     NotAnInteger(f64),
+    Described(Arc<String>),
     /// A clock constraint or a formula's operator, which only an engine can evaluate.
     Unresolved,
 }
@@ -58,105 +62,185 @@ impl fmt::Display for Fault {
             Self::Violated(Violation::Sum) => write!(f, "the probabilities of an edge with a rate do not sum to 1"),
             Self::NegativeExponent(n) => write!(f, "an integer is raised to the negative power {n}"),
             Self::NotAnInteger(x) => write!(f, "{x} cannot be rounded to a 64-bit integer"),
+            Self::Described(message) => f.write_str(message),
             Self::Unresolved => write!(f, "a clock or an operator is used where a plain value is needed"),
         }
     }
 }
 
-impl Expr {
-    pub fn eval(&self, state: &[i64]) -> Result<Value, Fault> {
-        Ok(match self.ty() {
-            Type::Bool => Value::Bool(self.eval_bool(state)?),
-            Type::Int => Value::Int(self.eval_int(state)?),
-            Type::Real => Value::Real(self.eval_real(state)?),
-        })
+/// What an expression reads: a state, and in the body of a call also its arguments, as slots.
+trait Frame: Copy {
+    fn slots(&self) -> &[i64];
+    fn arguments(&self) -> &[i64];
+}
+
+impl Frame for &[i64] {
+    fn slots(&self) -> &[i64] {
+        self
     }
 
-    pub fn eval_bool(&self, state: &[i64]) -> Result<bool, Fault> {
-        match self.node() {
-            Node::Bool(b) => Ok(*b),
-            Node::Var(v) => Ok(state[v.index()] != 0),
-            Node::Op(Op::Not, e) => Ok(!e[0].eval_bool(state)?),
-            Node::Op(op @ (Op::And | Op::Or), operands) => {
-                let deciding = *op == Op::Or;
-                for operand in operands {
-                    if operand.eval_bool(state)? == deciding {
-                        return Ok(deciding);
-                    }
-                }
-                Ok(!deciding)
-            }
-            Node::Op(Op::Ite, e) => chosen(e, state)?.eval_bool(state),
-            Node::Op(Op::Compare(comparison), e) => Ok(match e[0].ty() {
-                Type::Bool => comparison.holds(e[0].eval_bool(state)?, e[1].eval_bool(state)?),
-                Type::Int => comparison.holds(e[0].eval_int(state)?, e[1].eval_int(state)?),
-                Type::Real => comparison.holds(e[0].eval_real(state)?, e[1].eval_real(state)?),
-            }),
-            _ => Err(Fault::Unresolved),
+    fn arguments(&self) -> &[i64] {
+        &[]
+    }
+}
+
+impl Frame for &(&[i64], &[i64]) {
+    fn slots(&self) -> &[i64] {
+        self.0
+    }
+
+    fn arguments(&self) -> &[i64] {
+        self.1
+    }
+}
+
+/// An element, a call or a parameter, as a slot that keeps the sign of a zero.
+#[inline(never)]
+fn indirect(expr: &Expr, state: impl Frame) -> Result<i64, Fault> {
+    let bits = |value| if let Value::Real(x) = value { x.to_bits() as i64 } else { value.to_slot() };
+    match expr.node() {
+        Node::Parameter(index) => state.arguments().get(*index as usize).copied().ok_or(Fault::Unresolved),
+        Node::Fail(message) => Err(Fault::Described(message.clone())),
+        Node::Element(array, indices) => {
+            let word = word(array, indices, state)?;
+            Ok(if array.holds_variables() { state.slots()[word as usize] } else { word })
         }
+        Node::Op(Op::Call, parts) => {
+            let arguments = parts[1..].iter().map(|argument| argument.value(state).map(bits));
+            let arguments = arguments.collect::<Result<SmallVec<[i64; 8]>, _>>()?;
+            parts[0].value(&(state.slots(), &arguments[..])).map(bits)
+        }
+        _ => Err(Fault::Unresolved),
+    }
+}
+
+fn word(array: &Array, indices: &[Expr], state: impl Frame) -> Result<i64, Fault> {
+    let indices = indices.iter().map(|index| index.integer(state)).collect::<Result<SmallVec<[i64; 4]>, _>>()?;
+    array
+        .place(&indices)
+        .map(|place| array.words()[place])
+        .ok_or_else(|| Fault::Described(array.lacks(&indices).into()))
+}
+
+impl super::Write {
+    /// The variable that it assigns in a state.
+    pub fn target(&self, state: &[i64]) -> Result<super::VarId, Fault> {
+        word(&self.array, &self.indices, state).map(|slot| super::VarId(slot as u32))
+    }
+}
+
+impl Expr {
+    pub fn eval(&self, state: &[i64]) -> Result<Value, Fault> {
+        self.value(state)
+    }
+
+    #[inline]
+    pub fn eval_bool(&self, state: &[i64]) -> Result<bool, Fault> {
+        self.truth(state)
     }
 
     #[inline]
     pub fn eval_int(&self, state: &[i64]) -> Result<i64, Fault> {
-        match self.node() {
-            Node::Int(n) => Ok(*n),
-            Node::Var(v) => Ok(state[v.index()]),
-            Node::Op(op, operands) => integer_op(*op, operands, state),
-            _ => Err(Fault::Unresolved),
-        }
+        self.integer(state)
     }
 
     /// The value of a number of either type.
     #[inline]
     pub fn eval_real(&self, state: &[i64]) -> Result<f64, Fault> {
+        self.number(state)
+    }
+
+    fn value(&self, state: impl Frame) -> Result<Value, Fault> {
+        Ok(match self.ty() {
+            Type::Bool => Value::Bool(self.truth(state)?),
+            Type::Int => Value::Int(self.integer(state)?),
+            Type::Real => Value::Real(self.number(state)?),
+        })
+    }
+
+    fn truth(&self, state: impl Frame) -> Result<bool, Fault> {
+        match self.node() {
+            Node::Bool(b) => Ok(*b),
+            Node::Var(v) => Ok(state.slots()[v.index()] != 0),
+            Node::Op(Op::Not, e) => Ok(!e[0].truth(state)?),
+            Node::Op(op @ (Op::And | Op::Or), operands) => {
+                let deciding = *op == Op::Or;
+                for operand in operands {
+                    if operand.truth(state)? == deciding {
+                        return Ok(deciding);
+                    }
+                }
+                Ok(!deciding)
+            }
+            Node::Op(Op::Ite, e) => chosen(e, state)?.truth(state),
+            Node::Op(Op::Compare(comparison), e) => Ok(match e[0].ty() {
+                Type::Bool => comparison.holds(e[0].truth(state)?, e[1].truth(state)?),
+                Type::Int => comparison.holds(e[0].integer(state)?, e[1].integer(state)?),
+                Type::Real => comparison.holds(e[0].number(state)?, e[1].number(state)?),
+            }),
+            _ => Ok(indirect(self, state)? != 0),
+        }
+    }
+
+    #[inline]
+    fn integer(&self, state: impl Frame) -> Result<i64, Fault> {
+        match self.node() {
+            Node::Int(n) => Ok(*n),
+            Node::Var(v) => Ok(state.slots()[v.index()]),
+            Node::Op(op, operands) if *op != Op::Call => integer_op(*op, operands, state),
+            _ => indirect(self, state),
+        }
+    }
+
+    #[inline]
+    fn number(&self, state: impl Frame) -> Result<f64, Fault> {
         match self.node() {
             Node::Real(x) => Ok(x.value),
-            _ if self.ty() == Type::Int => Ok(self.eval_int(state)? as f64),
-            Node::Var(v) => Ok(f64::from_bits(state[v.index()] as u64)),
-            Node::Op(op, operands) => real_op(*op, operands, state),
-            _ => Err(Fault::Unresolved),
+            _ if self.ty() == Type::Int => Ok(self.integer(state)? as f64),
+            Node::Var(v) => Ok(f64::from_bits(state.slots()[v.index()] as u64)),
+            Node::Op(op, operands) if *op != Op::Call => real_op(*op, operands, state),
+            _ => Ok(f64::from_bits(indirect(self, state)? as u64)),
         }
     }
 }
 
-fn chosen<'a>(operands: &'a [Expr], state: &[i64]) -> Result<&'a Expr, Fault> {
-    Ok(&operands[if operands[0].eval_bool(state)? { 1 } else { 2 }])
+fn chosen(operands: &[Expr], state: impl Frame) -> Result<&Expr, Fault> {
+    Ok(&operands[if operands[0].truth(state)? { 1 } else { 2 }])
 }
 
-fn integer_op(op: Op, e: &[Expr], state: &[i64]) -> Result<i64, Fault> {
+fn integer_op(op: Op, e: &[Expr], state: impl Frame) -> Result<i64, Fault> {
     let fold = |f: fn(i64, i64) -> Option<i64>| {
-        e[1..].iter().try_fold(e[0].eval_int(state)?, |a, b| f(a, b.eval_int(state)?).ok_or(Fault::Overflow))
+        e[1..].iter().try_fold(e[0].integer(state)?, |a, b| f(a, b.integer(state)?).ok_or(Fault::Overflow))
     };
     match op {
-        Op::Ite => chosen(e, state)?.eval_int(state),
-        Op::Neg => e[0].eval_int(state)?.checked_neg().ok_or(Fault::Overflow),
+        Op::Ite => chosen(e, state)?.integer(state),
+        Op::Neg => e[0].integer(state)?.checked_neg().ok_or(Fault::Overflow),
         Op::Add => fold(i64::checked_add),
         Op::Mul => fold(i64::checked_mul),
         Op::Min => fold(|a, b| Some(a.min(b))),
         Op::Max => fold(|a, b| Some(a.max(b))),
-        Op::Mod => match (e[0].eval_int(state)?, e[1].eval_int(state)?) {
+        Op::Mod => match (e[0].integer(state)?, e[1].integer(state)?) {
             (a, n @ 1..) => Ok(a.rem_euclid(n)),
             (index, BAD_INDEX) => Err(Fault::Index(index)),
             (_, n) => Err(Violation::of(n).map_or(Fault::Modulus(n), Fault::Violated)),
         },
-        Op::Pow => integer_power(e[0].eval_int(state)?, e[1].eval_int(state)?),
-        Op::Floor => whole(e[0].eval_real(state)?.floor()),
-        Op::Ceil => whole(e[0].eval_real(state)?.ceil()),
+        Op::Pow => integer_power(e[0].integer(state)?, e[1].integer(state)?),
+        Op::Floor => whole(e[0].number(state)?.floor()),
+        Op::Ceil => whole(e[0].number(state)?.ceil()),
         Op::Round => {
-            let x = e[0].eval_real(state)?;
+            let x = e[0].number(state)?;
             whole(if x - x.floor() >= 0.5 { x.floor() + 1.0 } else { x.floor() })
         }
         _ => Err(Fault::Unresolved),
     }
 }
 
-fn real_op(op: Op, e: &[Expr], state: &[i64]) -> Result<f64, Fault> {
-    let fold =
-        |f: fn(f64, f64) -> f64| e[1..].iter().try_fold(e[0].eval_real(state)?, |a, b| Ok(f(a, b.eval_real(state)?)));
+fn real_op(op: Op, e: &[Expr], state: impl Frame) -> Result<f64, Fault> {
+    let fold = |f: fn(f64, f64) -> f64| e[1..].iter().try_fold(e[0].number(state)?, |a, b| Ok(f(a, b.number(state)?)));
     match op {
-        Op::Ite => chosen(e, state)?.eval_real(state),
-        Op::ToReal => e[0].eval_real(state),
-        Op::Neg => Ok(-e[0].eval_real(state)?),
+        Op::Ite => chosen(e, state)?.number(state),
+        Op::ToReal => e[0].number(state),
+        Op::Neg => Ok(-e[0].number(state)?),
         Op::Add => fold(|a, b| a + b),
         Op::Mul => fold(|a, b| a * b),
         Op::Div => fold(|a, b| a / b),
@@ -165,7 +249,7 @@ fn real_op(op: Op, e: &[Expr], state: &[i64]) -> Result<f64, Fault> {
         Op::Max => fold(|a, b| if a > b || a.is_nan() { a } else { b }),
         Op::Pow => fold(f64::powf),
         Op::Log => fold(logarithm),
-        Op::Function(function) => Ok(function.apply(e[0].eval_real(state)?)),
+        Op::Function(function) => Ok(function.apply(e[0].number(state)?)),
         _ => Err(Fault::Unresolved),
     }
 }

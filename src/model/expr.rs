@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::{Function, Real, Type, VarId};
+use super::{Array, Function, Real, Type, VarId};
 use crate::base::source::Span;
 
 /// An immutable expression. Cloning shares it; equality is structural.
@@ -25,14 +25,20 @@ pub enum Node {
     Bool(bool),
     Int(i64),
     Real(Real),
-    /// Never a clock.
+    /// A clock only as an `Int`, which is its slot: see [`super::Present`].
     Var(VarId),
     /// In a formula only: the value of its operator with this index.
     Operator(u32),
-    /// Only under `Not`, `And` and `Or`, in a guard or an invariant.
+    /// Only under `Not`, `And` and `Or`, unless the model has a [`super::Present`].
     Clock(Box<ClockConstraint>),
     /// The numeric operands of one operation have one type.
     Op(Op, Box<[Expr]>),
+    /// The cell at these indices.
+    Element(Arc<Array>, Box<[Expr]>),
+    /// In the body of a call only: its argument with this index.
+    Parameter(u32),
+    /// A fault with this message.
+    Fail(Arc<String>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -62,6 +68,8 @@ pub enum Op {
     /// Ties go up.
     Round,
     ToReal,
+    /// A body, then the arguments. They are evaluated first, once each. The body reads no parameter of an outer call.
+    Call,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -167,7 +175,7 @@ impl Hash for ClockConstraint {
 impl Node {
     pub fn operands(&self) -> &[Expr] {
         match self {
-            Self::Op(_, operands) => operands,
+            Self::Op(_, operands) | Self::Element(_, operands) => operands,
             Self::Clock(constraint) => std::slice::from_ref(&constraint.bound),
             _ => &[],
         }
@@ -244,17 +252,27 @@ impl Expr {
         self.node().operands().iter().for_each(|e| e.walk(visit));
     }
 
-    /// The variables and clocks that are read, in order and without repeats.
+    /// The variables and clocks that may be read, in order and without repeats. An element may read any cell.
     pub fn variables(&self) -> Vec<VarId> {
-        let mut found = Vec::new();
-        self.walk(&mut |e| match e.node() {
-            Node::Var(v) => found.push(*v),
-            Node::Clock(c) => found.extend(std::iter::once(c.clock).chain(c.minus)),
-            _ => {}
-        });
+        let (mut found, arrays) = self.reads();
+        found.extend(arrays.iter().flat_map(|array| array.variables()));
         found.sort_unstable();
         found.dedup();
         found
+    }
+
+    /// The variables and clocks that are read by name, with repeats, and the arrays of variables that are indexed.
+    pub fn reads(&self) -> (Vec<VarId>, Vec<&Arc<Array>>) {
+        let (mut found, mut arrays) = (Vec::new(), Vec::new());
+        self.walk(&mut |e| match e.node() {
+            Node::Var(v) => found.push(*v),
+            Node::Clock(c) => found.extend(std::iter::once(c.clock).chain(c.minus)),
+            Node::Element(array, _) if array.holds_variables() => arrays.push(array),
+            _ => {}
+        });
+        arrays.sort_unstable_by_key(|array| Arc::as_ptr(array));
+        arrays.dedup_by_key(|array| Arc::as_ptr(array));
+        (found, arrays)
     }
 
     /// The indices of the operators that it holds, in order and without repeats.
@@ -268,7 +286,19 @@ impl Expr {
         self.substitute(&mut |e| (*e.node() == Node::Operator(operator)).then(|| Expr::bool(verdict)))
     }
 
+    /// The body of a call, with the arguments in place of its parameters.
+    pub fn with_arguments(&self, arguments: &[Expr]) -> Expr {
+        self.substitute(&mut |e| match e.node() {
+            Node::Parameter(index) => Some(arguments[*index as usize].clone()),
+            Node::Op(Op::Call, parts) => {
+                Some(Expr::call(&parts[0], parts[1..].iter().map(|e| e.with_arguments(arguments)).collect()))
+            }
+            _ => None,
+        })
+    }
+
     /// Replaces each part for which `replace` has an expression, outermost first, and folds what becomes constant.
+    /// It does not look at the cells of an element: see [`Self::expanded`].
     pub fn substitute(&self, replace: &mut impl FnMut(&Expr) -> Option<Expr>) -> Expr {
         if let Some(replacement) = replace(self) {
             return replacement;
@@ -280,6 +310,7 @@ impl Expr {
         }
         match self.node() {
             Node::Op(op, _) => Expr::op(*op, new),
+            Node::Element(array, _) => Expr::element(array, new),
             Node::Clock(c) => Expr::clock(ClockConstraint { bound: new[0].clone(), ..(**c).clone() }),
             _ => self.clone(),
         }

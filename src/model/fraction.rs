@@ -16,6 +16,11 @@ impl Expr {
         }
         let (op, operands) = match self.node() {
             Node::Real(real) => return real.exact.map(|x| BigRational::new((*x.numer()).into(), (*x.denom()).into())),
+            Node::Element(array, indices) => {
+                let indices = indices.iter().map(|index| index.eval_int(state).ok()).collect::<Option<Vec<_>>>()?;
+                return array.cells.get(array.place(&indices)?).or(array.missing.as_ref())?.fraction(state);
+            }
+            Node::Op(Op::Call, parts) => return parts[0].with_arguments(&parts[1..]).fraction(state),
             Node::Op(op, operands) => (*op, operands),
             _ => return None,
         };

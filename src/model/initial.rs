@@ -30,7 +30,7 @@ struct Branch {
 
 impl<'a> Solutions<'a> {
     pub fn new(model: &'a Model, condition: &Expr, span: &'a Span) -> Self {
-        let range = |v: &Variable| if v.domain == Domain::Clock || v.is_scratch() { (0, 0) } else { v.domain.range() };
+        let range = |v: &Variable| if v.domain == Domain::Clock || v.is_hidden() { (0, 0) } else { v.domain.range() };
         let ranges = model.variables.iter().map(range).collect();
         let open = vec![Branch { trail: 0, choice: None, rest: condition.with_clocks_at_zero() }];
         Self { model, span, ranges, trail: Vec::new(), open }
@@ -170,9 +170,10 @@ impl Model {
 
 impl Expr {
     /// Puts in the slots that are known of variables other than clocks.
-    pub fn with_values(&self, value: impl Fn(VarId) -> Option<i64>) -> Expr {
+    pub fn with_values(&self, value: impl Fn(VarId) -> Option<i64> + Copy) -> Expr {
         self.substitute(&mut |e| match *e.node() {
             Node::Var(v) => value(v).map(|slot| Expr::constant(Value::from_slot(e.ty(), slot))),
+            Node::Element(ref array, _) if array.holds_variables() => Some(e.expanded().with_values(value)),
             _ => None,
         })
     }

@@ -4,6 +4,7 @@
 //! A *state* is one `i64` slot for each variable: see [`Value::to_slot`].
 
 mod amounts;
+mod array;
 pub mod builder;
 mod clock;
 mod combinations;
@@ -16,6 +17,7 @@ mod fraction;
 mod function;
 mod initial;
 pub mod linear;
+mod network;
 mod number;
 mod payoff;
 mod range;
@@ -23,12 +25,14 @@ mod timed;
 pub mod tioa;
 
 pub use amounts::common_denominator;
+pub use array::{Array, Keys, Write};
 pub use combinations::combinations;
 pub use distribution::{DistributionKind, Draw};
 pub use eval::{Fault, Violation, integer_power, logarithm};
 pub use expr::{ClockConstraint, Comparison, Expr, Node, Op};
 pub use function::Function;
 pub use initial::Solutions;
+pub use network::{Flow, Form, Observation, Present, Queue, Timer};
 pub use number::{Real, Type, Value};
 pub use payoff::Payoff;
 pub use range::{Enclosure, Ranges, compare};
@@ -69,6 +73,7 @@ index_type! {
     SyncId => syncs: Synchronisation;
     ActionId => actions: String;
     RewardId => rewards: Rewards;
+    ObservationId => observations: Observation;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -121,6 +126,13 @@ pub struct Model {
     pub initial: Initial,
     pub labels: Vec<Label>,
     pub rewards: Vec<Rewards>,
+    pub observations: Vec<Observation>,
+    /// Updates that are made in order before a path begins, at no step. Their weights mean nothing.
+    /// [`Self::initial`] holds only placeholders for what they assign.
+    pub start: Vec<Branch>,
+    pub flows: Vec<Flow>,
+    pub present: Option<Present>,
+    pub queues: Vec<Queue>,
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -203,6 +215,8 @@ pub struct Command {
     pub markovian: bool,
     /// Never empty.
     pub branches: Vec<Branch>,
+    /// Only in a `pta`.
+    pub timer: Option<Box<Timer>>,
     pub span: Span,
 }
 
@@ -210,10 +224,18 @@ pub struct Command {
 pub struct Branch {
     /// A probability, or a rate in a Markovian command. Of type `Real`.
     pub weight: Expr,
-    /// Made in order, before the assignments. Only in a `pta`.
+    /// Made in order, before the assignments.
     pub draws: Vec<Draw>,
     /// Simultaneous, and at most one for each variable, also across the commands of one transition.
     pub assignments: Vec<Assignment>,
+    /// Simultaneous with the assignments. Only a step can tell whether these, or a listener, set a variable twice.
+    pub writes: Vec<Write>,
+}
+
+impl Branch {
+    pub fn new(weight: Expr, assignments: Vec<Assignment>) -> Self {
+        Self { weight, draws: Vec::new(), assignments, writes: Vec::new() }
+    }
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -239,6 +261,15 @@ pub struct Synchronisation {
     pub action: Option<ActionId>,
     /// Of distinct modules, and never empty.
     pub ports: Vec<PortId>,
+    /// Of other modules, each distinct. One of each port's enabled commands joins in, if it has any.
+    /// They are not Markovian, and have no timers.
+    pub listeners: Vec<PortId>,
+}
+
+impl Synchronisation {
+    pub fn new(action: Option<ActionId>, ports: Vec<PortId>) -> Self {
+        Self { action, ports, listeners: Vec::new() }
+    }
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -282,7 +313,24 @@ impl Model {
     pub fn empty(kind: ModelType) -> Self {
         let (variables, modules, commands, ports, syncs, actions, labels, rewards) = Default::default();
         let initial = Initial::State(Vec::new());
-        Self { kind, variables, modules, commands, ports, syncs, actions, initial, labels, rewards }
+        let (observations, start, flows, present, queues) = Default::default();
+        Self {
+            kind,
+            variables,
+            modules,
+            commands,
+            ports,
+            syncs,
+            actions,
+            initial,
+            labels,
+            rewards,
+            observations,
+            start,
+            flows,
+            present,
+            queues,
+        }
     }
 
     /// The variable as an expression. A clock is a real, which only [`Expr::clock_comparison`] takes.
@@ -311,8 +359,11 @@ impl Model {
         self[port].commands.iter().map(|&command| &self[command])
     }
 
-    fn draws(&self) -> impl Iterator<Item = &Draw> {
-        self.commands.iter().flat_map(|command| &command.branches).flat_map(|branch| &branch.draws)
+    /// Those of updates, initial values and timers.
+    pub fn draws(&self) -> impl Iterator<Item = &Draw> {
+        let branches = self.commands.iter().flat_map(|command| &command.branches).chain(&self.start);
+        let timers = self.commands.iter().flat_map(|command| &command.timer);
+        branches.flat_map(|branch| &branch.draws).chain(timers.flat_map(|timer| &timer.draws))
     }
 
     pub fn has_draws(&self) -> bool {
@@ -336,15 +387,29 @@ impl Model {
 
     /// As [`Self::show_state`], with the clocks that `clock_value` can read from their slots.
     pub fn show_state_with(&self, state: &[i64], clock_value: impl Fn(i64) -> Option<f64>) -> String {
-        let shown = self.variables.iter().zip(state).filter_map(|(variable, &slot)| {
-            let value = match variable.domain {
-                _ if variable.is_hidden() => return None,
-                Domain::Clock => Value::Real(clock_value(slot)?),
-                domain => Value::from_slot(domain.ty(), slot),
-            };
-            Some(format!("{}={value}", variable.name))
-        });
+        let shown = self.shown_values(state, clock_value).into_iter();
+        let shown = shown.map(|(_, name, value)| format!("{name}={value}"));
         format!("({})", shown.collect::<Vec<_>>().join(", "))
+    }
+
+    /// What users see of a state: names and values, each with its variable. A queue is one list, at its size.
+    pub fn shown_values(&self, state: &[i64], clock_value: impl Fn(i64) -> Option<f64>) -> Vec<(VarId, &str, String)> {
+        let parts = self.queues.iter().flat_map(|queue| queue.variables().map(move |variable| (variable, queue)));
+        let queues: BTreeMap<_, _> = parts.collect();
+        let flows: BTreeMap<_, _> = self.flows.iter().map(|flow| (flow.variable, flow)).collect();
+        let shown = self.var_ids().zip(state).filter_map(|(id, &slot)| {
+            if let Some(queue) = queues.get(&id) {
+                return (id == queue.size).then(|| (id, queue.name.as_str(), queue.show(self, state)));
+            }
+            let value = match (self[id].domain, flows.get(&id)) {
+                _ if self[id].is_hidden() => return None,
+                (_, Some(flow)) => Value::Real(self.present.as_ref()?.value_of(flow, state)),
+                (Domain::Clock, _) => Value::Real(clock_value(slot)?),
+                (domain, _) => Value::from_slot(domain.ty(), slot),
+            };
+            Some((id, self[id].name.as_str(), value.to_string()))
+        });
+        shown.collect()
     }
 
     /// The built-in label `"deadlock"` of a model without clocks: no transition is enabled, or only at a rate of 0.

@@ -96,6 +96,7 @@ impl Model {
                 weight: Expr::op(Op::Mul, parts().map(|part| part.weight.clone()).collect()),
                 draws: parts().flat_map(|part| part.draws.clone()).collect(),
                 assignments: parts().flat_map(|part| part.assignments.clone()).collect(),
+                writes: parts().flat_map(|part| part.writes.clone()).collect(),
             }
         };
         let (first, partners) = (commands[0], &commands[1..]);
@@ -106,7 +107,7 @@ impl Model {
         let tests = partners.iter().flat_map(|partner| partner.guard.conjuncts()).filter(|test| !test.has_clock());
         let guard = Expr::all(std::iter::once(&first.guard).chain(tests).cloned());
         let leader = Command { guard, branches: outcomes.iter().map(branch).collect(), ..first.clone() };
-        let stay = Branch { weight: Expr::real(1.0), draws: Vec::new(), assignments: Vec::new() };
+        let stay = Branch::new(Expr::real(1.0), Vec::new());
         let followers = partners.iter().map(|&partner| Command { branches: vec![stay.clone()], ..partner.clone() });
         let mut ports = original[sync].ports.clone();
         for (command, &place) in std::iter::once(leader).chain(followers).zip(places) {
@@ -114,6 +115,6 @@ impl Model {
             self.ports.push(Port { module: command.module, commands: vec![CommandId(self.commands.len() as u32)] });
             self.commands.push(command);
         }
-        self.syncs.push(Synchronisation { action: original[sync].action, ports });
+        self.syncs.push(Synchronisation { ports, ..original[sync].clone() });
     }
 }

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Comparison, Expr, Model, Node, Op, Type, VarId};
+use super::{Comparison, Domain, Expr, Keys, Model, Node, Op, Type, VarId};
 use crate::base::interval::{self, ANYTHING, Interval, UNSETTLED, corners, greatest, hull, least, negative, not};
 
 /// Below this, a double holds every integer and the sum of any two.
@@ -62,7 +62,9 @@ impl<'a> Ranges<'a> {
 
     pub fn variable(&self, variable: VarId) -> (i64, i64) {
         let narrowed = self.narrowed.iter().find(|(v, _)| *v == variable);
-        narrowed.map_or_else(|| self.model[variable].domain.range(), |&(_, range)| range)
+        // A stepper keeps values of its own in slots after the variables.
+        let declared = || self.model.variables.get(variable.index()).map_or(Domain::ANY_INT, |v| v.domain).range();
+        narrowed.map_or_else(declared, |&(_, range)| range)
     }
 
     pub fn set(&mut self, variable: VarId, range: (i64, i64)) {
@@ -113,12 +115,28 @@ impl<'a> Ranges<'a> {
             Node::Bool(b) => (interval::truth(*b), false),
             Node::Int(n) => ((*n as f64, *n as f64), false),
             Node::Real(x) => ((x.value, x.value), false),
-            Node::Var(v) if expr.ty() != Type::Real => {
+            Node::Var(v) if expr.ty() == Type::Bool => {
+                let (low, high) = self.variable(*v);
+                ((low.max(0) as f64, high.min(1) as f64), false)
+            }
+            Node::Var(v) if expr.ty() == Type::Int => {
                 let (low, high) = self.variable(*v);
                 ((low as f64, high as f64), false)
             }
             Node::Clock(constraint) => (UNSETTLED, self.enclose(&constraint.bound).may_fault),
             Node::Var(_) | Node::Operator(_) => (if expr.ty() == Type::Bool { UNSETTLED } else { ANYTHING }, false),
+            // Nothing may evaluate a parameter outside its call, so it counts as a fault.
+            Node::Parameter(_) | Node::Fail(_) => (if expr.ty() == Type::Bool { UNSETTLED } else { ANYTHING }, true),
+            Node::Element(array, indices) => {
+                let is_safe = |(place, index): (usize, &Expr)| {
+                    let index = self.enclose(index);
+                    let fits =
+                        |ends: &[(i64, i64)]| ends[place].0 as f64 <= index.low && index.high <= ends[place].1 as f64;
+                    !index.may_fault
+                        && (array.missing.is_some() || matches!(&array.keys, Keys::Dense(ends) if fits(ends)))
+                };
+                (array.declared(self.model).0, !indices.iter().enumerate().all(is_safe))
+            }
             Node::Op(op, operands) => {
                 let operands: SmallVec<[Enclosure; 4]> = operands.iter().map(|e| self.enclose(e)).collect();
                 let result = apply(*op, expr.ty(), &operands);
@@ -146,7 +164,7 @@ fn apply(op: Op, ty: Type, e: &[Enclosure]) -> Enclosure {
         Op::Ite => hull(e[1].interval(), e[2].interval()),
         Op::Compare(comparison) => compare(first, comparison, e[1].interval()),
         Op::Function(function) => function.image(first.0, first.1).unwrap_or(ANYTHING),
-        Op::ToReal => first,
+        Op::ToReal | Op::Call => first,
         // The others may fault.
         Op::Neg => return checked(negative(first)),
         Op::Add => return fold(|a, b| a + b),

@@ -12,7 +12,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::Span;
 use crate::model::{
     Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Model, Module, ModuleId, Node, Op,
-    RewardItem, SyncId, Type,
+    RewardItem, SyncId, Type, VarId,
 };
 
 /// The largest moment, bound or clock value, in ticks. Sums of a few of them cannot overflow.
@@ -151,16 +151,20 @@ impl<'a> Timed<'a> {
 
     /// The checked new slot of a variable or a clock that is assigned now.
     pub fn assigned(self, assignment: &Assignment) -> Result<i64> {
-        let variable = &self.model[assignment.variable];
-        if variable.domain != Domain::Clock {
-            return self.untimed().assigned(assignment);
+        self.slot_for(assignment.variable, &assignment.value, &assignment.span)
+    }
+
+    pub fn slot_for(self, variable: VarId, value: &Expr, span: &Span) -> Result<i64> {
+        if self.model[variable].domain != Domain::Clock {
+            return self.untimed().slot_for(variable, value, span);
         }
-        match self.ticks(&assignment.value, &assignment.span)? {
+        match self.ticks(value, span)? {
             ticks @ 0.. => Ok(self.now - ticks),
             ticks => {
-                let value = ticks as f64 / self.grid.ticks_per_unit() as f64;
-                let what = format_args!("the clock {} would become {value}, which is negative", variable.name);
-                Err(self.untimed().error(what, &assignment.span))
+                let (name, value) = (&self.model[variable].name, ticks as f64 / self.grid.ticks_per_unit() as f64);
+                Err(self
+                    .untimed()
+                    .error(format_args!("the clock {name} would become {value}, which is negative"), span))
             }
         }
     }
@@ -168,9 +172,9 @@ impl<'a> Timed<'a> {
     /// Makes `next` the state after these branches, with its clocks counted from now.
     pub fn successor(self, branches: &[&Branch], next: &mut Vec<i64>) -> Result<()> {
         self.state.clone_into(next);
-        for assignment in branches.iter().flat_map(|branch| &branch.assignments) {
-            next[assignment.variable.index()] = self.assigned(assignment)?;
-        }
+        self.untimed().updates(branches, |variable, value, span| {
+            self.slot_for(variable, value, span).map(|slot| next[variable.index()] = slot)
+        })?;
         if self.now != 0 {
             count_from(self.model, self.now, next);
         }
@@ -180,12 +184,14 @@ impl<'a> Timed<'a> {
     /// Whether a transition changes nothing and earns none of `rewards`. Setting a clock counts as a change, and so
     /// do a draw and a fault, which is then reported if the transition fires.
     pub fn is_idle<'r>(self, commands: &[CommandId], rewards: impl Iterator<Item = &'r RewardItem>) -> bool {
-        let keeps = |Assignment { variable, value, .. }: &Assignment| {
-            self.model[*variable].domain != Domain::Clock
+        let keeps = |variable: VarId, value: &Expr| {
+            self.model[variable].domain != Domain::Clock
                 && value.eval(self.state).is_ok_and(|new| new.to_slot() == self.state[variable.index()])
         };
         let stays = |branch: &Branch| {
-            (branch.draws.is_empty() && branch.assignments.iter().all(keeps))
+            (branch.draws.is_empty()
+                && branch.assignments.iter().all(|set| keeps(set.variable, &set.value))
+                && branch.writes.iter().all(|set| set.target(self.state).is_ok_and(|cell| keeps(cell, &set.value))))
                 || branch.weight.eval_real(self.state) == Ok(0.0)
         };
         commands.iter().all(|&command| self.model[command].branches.iter().all(stays))

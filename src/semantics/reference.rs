@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::model::{
-    ActionId, Assignment, Branch, CommandId, Domain, Fault, Model, RewardId, RewardItem, SyncId, Value,
+    ActionId, Assignment, Branch, CommandId, Domain, Expr, Fault, Model, RewardId, RewardItem, SyncId, Value, VarId,
 };
 
 /// How far the probabilities of a command may be from summing to 1.
@@ -140,20 +140,49 @@ impl<'a> Interpreter<'a> {
     /// Makes `next` the state after these branches. Clocks keep their slots.
     pub fn successor(self, branches: &[&Branch], next: &mut Vec<i64>) -> Result<()> {
         self.state.clone_into(next);
-        for assignment in branches.iter().flat_map(|branch| &branch.assignments) {
-            if self.model[assignment.variable].domain != Domain::Clock {
-                next[assignment.variable.index()] = self.assigned(assignment)?;
+        self.updates(branches, |variable, value, span| {
+            if self.model[variable].domain != Domain::Clock {
+                next[variable.index()] = self.slot_for(variable, value, span)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Visits each variable that these branches set, with its value. Setting one twice is an error.
+    pub fn updates(self, branches: &[&Branch], mut visit: impl FnMut(VarId, &Expr, &Span) -> Result<()>) -> Result<()> {
+        let mut targets = SmallVec::<[(VarId, &Span); 16]>::new();
+        for branch in branches {
+            for Assignment { variable, value, span } in &branch.assignments {
+                targets.push((*variable, span));
+                visit(*variable, value, span)?;
+            }
+            for write in &branch.writes {
+                let variable = self.located(write.target(self.state), &write.span)?;
+                targets.push((variable, &write.span));
+                visit(variable, &write.value, &write.span)?;
             }
         }
-        Ok(())
+        if matches!(branches, [only] if only.writes.is_empty()) {
+            return Ok(());
+        }
+        targets.sort_by_key(|(variable, _)| *variable);
+        let Some(pair) = targets.windows(2).find(|pair| pair[0].0 == pair[1].0) else { return Ok(()) };
+        let queue = self.model.queues.iter().find(|queue| queue.variables().any(|part| part == pair[0].0));
+        let name = queue.map_or(&self.model[pair[0].0].name, |queue| &queue.name);
+        let what = format!("`{name}` is written twice in one transition: here, and at {}", pair[0].1);
+        Err(self.error(what, pair[1].1).help("all updates of a transition are simultaneous, so let only one write it"))
     }
 
     /// The checked new value of a variable that is not a clock.
     pub fn assigned(self, assignment: &Assignment) -> Result<i64> {
-        let variable = &self.model[assignment.variable];
-        let value = match self.located(assignment.value.eval(self.state), &assignment.span)? {
+        self.slot_for(assignment.variable, &assignment.value, &assignment.span)
+    }
+
+    pub fn slot_for(self, variable: VarId, value: &Expr, span: &Span) -> Result<i64> {
+        let variable = &self.model[variable];
+        let value = match self.located(value.eval(self.state), span)? {
             Value::Real(x) if !x.is_finite() => {
-                let error = self.error(format_args!("{} would become {x}", variable.name), &assignment.span);
+                let error = self.error(format_args!("{} would become {x}", variable.name), span);
                 return Err(error.help("a real variable must stay finite; tighten the guard"));
             }
             value => value.to_slot(),
@@ -163,7 +192,7 @@ impl<'a> Interpreter<'a> {
             return Ok(value);
         }
         let what = format!("{} would become {value}, outside its range [{low}..{high}]", variable.name);
-        Err(self.error(what, &assignment.span).help("tighten the guard, or widen the range"))
+        Err(self.error(what, span).help("tighten the guard, or widen the range"))
     }
 
     /// The error that made native code refuse to leave this state, or another that could be met on leaving it.
@@ -216,12 +245,22 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn reward_item(self, item: &RewardItem) -> Result<f64> {
+        Ok(self.item_value(item, "reward")?.unwrap_or(0.0))
+    }
+
+    /// The value of a reward or an observation, as `noun` says, if its guard holds.
+    pub fn item_value(self, item: &RewardItem, noun: &str) -> Result<Option<f64>> {
+        if let Some(present) = self.model.present.as_ref().filter(|_| item.guard.has_clock() || item.value.has_clock())
+        {
+            let [guard, value] = [&item.guard, &item.value].map(|part| present.at_instant(part));
+            return self.item_value(&RewardItem { guard, value, span: item.span.clone() }, noun);
+        }
         if !self.located(item.guard.eval_bool(self.state), &item.span)? {
-            return Ok(0.0);
+            return Ok(None);
         }
         match self.located(item.value.eval_real(self.state), &item.span)? {
-            value if value.is_finite() => Ok(value),
-            value => Err(self.error(format_args!("this reward is {value}"), &item.span)),
+            value if value.is_finite() => Ok(Some(value)),
+            value => Err(self.error(format_args!("this {noun} is {value}"), &item.span)),
         }
     }
 }

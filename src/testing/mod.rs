@@ -32,7 +32,7 @@ pub fn all_rewards(model: &Model) -> Vec<RewardId> {
 pub fn setup<'a>(model: &'a Model, watch: &'a Watch) -> Setup<'a> {
     let Initial::State(initial) = &model.initial else { panic!("the model has an init block") };
     let policy = Policy::Builtin(Adversary::Uniform);
-    Setup { model, initial, watch, policy, grid: Grid::MILLIONTHS, interpret: false }
+    Setup { model, initial, watch, policy, grid: Grid::MILLIONTHS, interpret: false, paired: false }
 }
 
 pub fn state_of(stepper: &dyn Stepper) -> Vec<i64> {

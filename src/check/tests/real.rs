@@ -28,6 +28,7 @@ fn build(text: &str, samples: &[Sample], property: &str) -> (Model, Property) {
             let reset = branch.assignments.iter().find(|assignment| assignment.variable == variable);
             let arguments = parameters.iter().map(|&x| Expr::real(x)).collect();
             branch.draws.extend(reset.map(|reset| Draw {
+                when: Expr::bool(true),
                 variable,
                 distribution,
                 arguments,

@@ -82,7 +82,7 @@ pub fn evaluate(expr: &Expr, state: &[i64], operator: &dyn Fn(u32) -> Interval) 
         Op::Floor => rising(f64::floor),
         Op::Ceil => rising(f64::ceil),
         Op::Round => rising(|x| if x - x.floor() >= 0.5 { x.floor() + 1.0 } else { x.floor() }),
-        Op::ToReal => first,
+        Op::ToReal | Op::Call => first,
     };
     number(if expr.ty() == Type::Int { (result.0.ceil(), result.1.floor()) } else { result })
 }

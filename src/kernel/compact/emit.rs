@@ -71,7 +71,7 @@ impl<'a> Emitter<'a, '_> {
         let load = &mut |b: &mut FunctionBuilder, variable: VarId| {
             b.ins().load(types::I64, MemFlagsData::trusted(), frame, 8 * layout.variable(variable) as i32)
         };
-        emit(&mut ExprCompiler { builder: self.b, ranges, load, fault })
+        emit(&mut ExprCompiler::new(self.b, ranges, load, fault))
     }
 
     pub fn exit_if(&mut self, condition: Value, exit: Exit) {

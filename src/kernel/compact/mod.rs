@@ -31,7 +31,7 @@ use crate::model::{Branch, Expr, Model, RewardItem};
 const LARGEST_LOOP: usize = 200_000;
 
 /// What the loop watches for an [`ObservedStepper`].
-static TRACE: Watch = Watch { atoms: Vec::new(), rewards: Vec::new(), trace: true };
+static TRACE: Watch = Watch { atoms: Vec::new(), rewards: Vec::new(), observations: Vec::new(), trace: true };
 
 pub struct Compact<'a> {
     setup: Setup<'a>,

@@ -41,7 +41,8 @@ fn on_random_models(faults: Faults, test: impl Fn(&str, Setup, &mut dyn Stepper)
         let is_real = |variable: VarId| seed % 4 == 1 && faults == Faults::None && variable.0 != 1;
         let model = testing::in_quarters(&testing::model(&text), is_real);
         let atoms = model.labels.iter().map(|label| (label.condition.clone(), model.modules[0].span.clone()));
-        let watch = Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)], trace: seed % 2 == 0 };
+        let watch =
+            Watch { atoms: atoms.collect(), rewards: vec![RewardId(0)], trace: seed % 2 == 0, ..Watch::default() };
         let setup = testing::setup(&model, &watch);
         test(&text, setup, &mut CompactStepper::new(&Compact::new(setup).unwrap().unwrap()));
         test(&text, setup, &mut PlainStepper::new(setup));
@@ -208,7 +209,8 @@ fn a_watch_too_large_to_compile_sees_the_same_path() {
         let atom = (model.labels[0].condition.clone(), model.modules[0].span.clone());
         let copies = super::LARGEST_LOOP / atom.0.size() as usize + 1;
         let [small, large] = [1, copies].map(|n| {
-            let watch = Watch { atoms: vec![atom.clone(); n], rewards: vec![RewardId(0)], trace: false };
+            let watch =
+                Watch { atoms: vec![atom.clone(); n], rewards: vec![RewardId(0)], trace: false, ..Watch::default() };
             let code = Compact::new(testing::setup(&model, &watch)).unwrap().unwrap();
             assert_eq!(code.left_out.is_some(), n > 1);
             let mut stepper = code.stepper();

@@ -53,7 +53,12 @@ fn with_stepper<T>(
     [trace, forgetful]: [bool; 2],
     test: impl FnOnce(&mut dyn Stepper) -> T,
 ) -> T {
-    let watch = Watch { atoms: vec![(s_is(1), model.variables[0].span.clone())], rewards: all_rewards(model), trace };
+    let watch = Watch {
+        atoms: vec![(s_is(1), model.variables[0].span.clone())],
+        rewards: all_rewards(model),
+        trace,
+        ..Watch::default()
+    };
     let setup = Setup { policy: Policy::Rules(custom), grid: custom.grid, ..setup(model, &watch) };
     let mut guide = Guide::new(setup).unwrap();
     if forgetful {

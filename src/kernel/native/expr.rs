@@ -4,6 +4,7 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self, Block, InstBuilder, MemFlagsData, Value, types};
 use cranelift_frontend::FunctionBuilder;
 
+use super::array::Memory;
 use super::jit::{call, leave_if, leave_unless};
 use crate::model::{
     Assignment, Comparison, Domain, Expr, Function, Node, Op, Ranges, RewardItem, Type, VarId, integer_power, logarithm,
@@ -30,9 +31,22 @@ pub struct ExprCompiler<'a, 'f> {
     pub load: &'a mut dyn FnMut(&mut FunctionBuilder, VarId) -> Value,
     /// A block without parameters.
     pub fault: Block,
+    /// Without it, an element of an array of variables is a tree of tests.
+    pub memory: Option<Memory<'a>>,
+    /// Those of the call whose body is being emitted.
+    arguments: Vec<Value>,
 }
 
-impl ExprCompiler<'_, '_> {
+impl<'a, 'f> ExprCompiler<'a, 'f> {
+    pub fn new(
+        builder: &'a mut FunctionBuilder<'f>,
+        ranges: &'a Ranges<'a>,
+        load: &'a mut dyn FnMut(&mut FunctionBuilder, VarId) -> Value,
+        fault: Block,
+    ) -> Self {
+        Self { builder, ranges, load, fault, memory: None, arguments: Vec::new() }
+    }
+
     /// The value of an expression without clocks or operators, in its [`machine_type`].
     pub fn value(&mut self, expr: &Expr) -> Value {
         self.emit(expr, true)
@@ -51,8 +65,12 @@ impl ExprCompiler<'_, '_> {
     /// The new slot of an assignment to a variable that is not a clock; a fault if it is outside the domain, or
     /// is a real that is not finite.
     pub fn assigned(&mut self, assignment: &Assignment, domain: Domain) -> Value {
+        self.slot_in(domain, &assignment.value)
+    }
+
+    pub fn slot_in(&mut self, domain: Domain, value: &Expr) -> Value {
         let (low, high) = domain.range();
-        let expr = self.ranges.simplify(&assignment.value);
+        let expr = self.ranges.simplify(value);
         if expr.ty() == Type::Real {
             let (value, zero) = (self.finite(&expr), self.builder.ins().f64const(0.0));
             let unsigned_zero = self.builder.ins().fadd(value, zero);
@@ -71,7 +89,7 @@ impl ExprCompiler<'_, '_> {
     }
 
     /// The value of a real; a fault if it is not finite.
-    fn finite(&mut self, expr: &Expr) -> Value {
+    pub fn finite(&mut self, expr: &Expr) -> Value {
         let value = self.value(expr);
         if !self.ranges.enclose(expr).is_finite() {
             self.require_near_zero(value, f64::MAX);
@@ -170,6 +188,14 @@ impl ExprCompiler<'_, '_> {
         result
     }
 
+    fn typed(&mut self, slot: Value, ty: Type) -> Value {
+        match ty {
+            Type::Bool => self.builder.ins().ireduce(types::I8, slot),
+            Type::Int => slot,
+            Type::Real => self.builder.ins().bitcast(types::F64, MemFlagsData::new(), slot),
+        }
+    }
+
     /// `suspect` is false once an enclosing expression has been proved free of faults.
     fn emit(&mut self, expr: &Expr, suspect: bool) -> Value {
         let (op, operands) = match expr.node() {
@@ -178,11 +204,27 @@ impl ExprCompiler<'_, '_> {
             Node::Real(x) => return self.builder.ins().f64const(x.value),
             Node::Var(variable) => {
                 let slot = (self.load)(self.builder, *variable);
-                return match expr.ty() {
-                    Type::Bool => self.builder.ins().ireduce(types::I8, slot),
-                    Type::Int => slot,
-                    Type::Real => self.builder.ins().bitcast(types::F64, MemFlagsData::new(), slot),
-                };
+                return self.typed(slot, expr.ty());
+            }
+            Node::Element(array, _) if array.holds_variables() && self.memory.is_none() => {
+                return self.value(&expr.expanded());
+            }
+            Node::Element(array, indices) => {
+                let slot = self.element(array, indices);
+                return self.typed(slot, expr.ty());
+            }
+            Node::Parameter(index) => return self.arguments[*index as usize],
+            Node::Fail(_) => {
+                let one = self.builder.ins().iconst(types::I64, 1);
+                self.fault_if(one);
+                return self.typed(one, expr.ty());
+            }
+            Node::Op(Op::Call, parts) => {
+                let arguments = parts[1..].iter().map(|argument| self.emit(argument, suspect)).collect();
+                let outer = std::mem::replace(&mut self.arguments, arguments);
+                let value = self.emit(&parts[0], suspect);
+                self.arguments = outer;
+                return value;
             }
             Node::Op(op, operands) => (*op, operands),
             Node::Clock(_) | Node::Operator(_) => unreachable!("engines take clocks and operators out first"),

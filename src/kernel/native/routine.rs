@@ -68,7 +68,7 @@ impl<'a> Routines<'a> {
                 let bits = stored(b, state, field);
                 b.ins().iadd_imm_s(bits, field.low)
             };
-            let exprs = ExprCompiler { builder, ranges, load, fault };
+            let exprs = ExprCompiler::new(builder, ranges, load, fault);
             emit(&mut Body { exprs, packing, state, output, length, tables });
             let done = builder.ins().iconst(types::I8, 1);
             builder.ins().return_(&[done]);

@@ -107,6 +107,7 @@ impl Shape {
                 std::iter::once(c.clock).chain(c.minus).for_each(|clock| self.add_variable(plan, clock));
             }
             Node::Op(op, operands) => self.tokens.push(Token::Op(*op, operands.len())),
+            Node::Element(..) | Node::Parameter(_) | Node::Fail(_) => self.reads_tally = true,
             Node::Operator(_) => unreachable!("models and atoms have no operators"),
         });
     }

@@ -55,7 +55,7 @@ pub fn emit(
     let fault = builder.create_block();
     builder.set_cold_block(fault);
     let (model, ranges) = (plan.setup.model, Ranges::new(plan.setup.model));
-    let mut emitter = Emitter { c: ExprCompiler { builder, ranges: &ranges, load: &mut load, fault }, plan, out, now };
+    let mut emitter = Emitter { c: ExprCompiler::new(builder, &ranges, &mut load, fault), plan, out, now };
     let room = match source {
         Source::Firing(command) => emitter.firing(&model[command], draw),
         Source::Weight(command) => emitter.single(|e| *e.running_sums(&model[command]).last().expect("a branch")),

@@ -22,15 +22,15 @@ impl Builder {
                 return Err(mismatch(site, &format!("expected {what}, but operand {}", index + 1), operand.ty(), ty));
             }
         }
-        if op == Op::Ite && operands[0].has_clock() && operands[1].ty() != Type::Bool {
-            let help = "write one transition for each case, with the clock constraint in its guard";
-            return Err(misplaced_clock(site, "a number cannot depend on a clock".into(), help));
-        }
         if let (Op::Compare(comparison), [left, right]) = (op, &operands[..])
-            && let Some(constraint) =
-                Expr::clock_comparison(left, comparison, right, |id| self.is_clock(id), || site.span())
+            && (self.reads_bare_clock(left) || self.reads_bare_clock(right))
         {
-            return Ok(constraint);
+            let constraint = Expr::clock_comparison(left, comparison, right, |id| self.is_clock(id), || site.span());
+            let is_steady = |bound: &Expr| !self.mentions_clock(bound);
+            let constraint = constraint.filter(|constraint| constraint.node().operands().iter().all(is_steady));
+            if let Some(constraint) = constraint.or_else(|| self.crossing(site, left, comparison, right)) {
+                return Ok(constraint);
+            }
         }
         self.combine(site, op, operands)
     }
@@ -71,10 +71,11 @@ impl Builder {
         self.model.variables.get(variable.index()).is_some_and(|variable| variable.domain == Domain::Clock)
     }
 
-    fn reads_bare_clock(&self, expr: &Expr) -> bool {
+    /// Whether it reads a clock or a flow outside a constraint.
+    pub(super) fn reads_bare_clock(&self, expr: &Expr) -> bool {
         let mut found = false;
         if self.has_clocks {
-            expr.walk(&mut |part| found |= part.as_var().is_some_and(|variable| self.is_clock(variable)));
+            expr.walk(&mut |part| found |= self.moving(part).is_some());
         }
         found
     }
@@ -86,6 +87,20 @@ impl Builder {
     /// Finishes a guard, an invariant or a state formula, which may compare clocks.
     pub fn timed(&mut self, site: impl Site, expr: Expr) -> Result<Expr> {
         self.visit(site, expr.size() as usize)?;
+        if self.model.present.is_some() && self.reads_bare_clock(&expr) {
+            let help = "compare sums of them, with factors that do not change with time";
+            let message =
+                "a clock, `now` or a variable with a rate is used outside a comparison that is linear in time";
+            return Err(misplaced_clock(site, message.into(), help));
+        }
+        let mut is_counted = false;
+        if expr.has_clock() && self.model.present.is_none() {
+            expr.walk(&mut |part| is_counted |= part.has_clock() && part.ty() != Type::Bool);
+        }
+        if is_counted {
+            let help = "write one transition for each case, with the clock constraint in its guard";
+            return Err(misplaced_clock(site, "a number cannot depend on a clock".into(), help));
+        }
         if self.reads_bare_clock(&expr) {
             let help = "compare a clock, or the difference of two, with a value that has no clock";
             return Err(misplaced_clock(site, "a clock is used outside a clock constraint".into(), help));

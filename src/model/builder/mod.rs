@@ -4,9 +4,11 @@
 //! bounds the size of what is built, and assembles the [`Model`]. `logic::build` does the same for formulas.
 
 mod constants;
+mod continuous;
 mod expression;
 mod network;
 mod size;
+mod timers;
 mod types;
 
 use hashbrown::HashMap;
@@ -58,14 +60,16 @@ pub struct Builder {
     /// Each variable as an expression, which all of its uses share.
     reads: Vec<Expr>,
     has_clocks: bool,
+    continuous: continuous::Continuous,
+    is_sealed: bool,
     actions: HashMap<String, ActionId>,
     depth: u32,
 }
 
 impl Builder {
     pub fn new(kind: ModelType) -> Self {
-        let (spent, reads, has_clocks, actions, depth) = Default::default();
-        Self { model: Model::empty(kind), spent, reads, has_clocks, actions, depth }
+        let (spent, reads, has_clocks, continuous, is_sealed, actions, depth) = Default::default();
+        Self { model: Model::empty(kind), spent, reads, has_clocks, continuous, is_sealed, actions, depth }
     }
 
     /// For expressions over the variables of a finished model.
@@ -74,6 +78,9 @@ impl Builder {
         for variable in &model.variables {
             builder.add_variable(variable.clone());
         }
+        (builder.model.flows, builder.model.present) = (model.flows.clone(), model.present.clone());
+        builder.index_flows();
+        builder.seal();
         builder
     }
 }

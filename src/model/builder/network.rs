@@ -69,11 +69,12 @@ impl Builder {
             let message = format!("`{}` is assigned twice in one update", self.model[pair[1].variable].name);
             return Err(Error::input(message).at(&pair[1].span).help("assignments are simultaneous, so keep one"));
         }
-        Ok(Branch { weight, draws: Vec::new(), assignments })
+        Ok(Branch::new(weight, assignments))
     }
 
     /// A variable of another module that the command assigns becomes global.
-    pub fn add_command(&mut self, port: PortId, command: Command) {
+    pub fn add_command(&mut self, port: PortId, mut command: Command) {
+        command.branches.iter_mut().for_each(|branch| self.restart_flows(branch));
         for assignment in command.branches.iter().flat_map(|branch| &branch.assignments) {
             let owner = &mut self.model.variables[assignment.variable.index()].owner;
             *owner = owner.filter(|&owner| owner == command.module);
@@ -86,7 +87,8 @@ impl Builder {
     pub fn synchronise(&mut self, syncs: Vec<Synchronisation>) -> Result<()> {
         self.model.syncs = syncs;
         check_global_writes(&self.model)?;
-        separate_rates(&mut self.model)
+        separate_rates(&mut self.model)?;
+        super::timers::separate_timers(&mut self.model)
     }
 }
 
@@ -136,9 +138,8 @@ fn separate_rates(model: &mut Model) -> Result<()> {
             model.ports[port].commands = instant;
         }
     }
-    let twin = |sync: &Synchronisation| {
-        Some(Synchronisation { action: sync.action, ports: vec![*split.get(&sync.ports[0])?] })
-    };
+    let twin =
+        |sync: &Synchronisation| Some(Synchronisation { ports: vec![*split.get(&sync.ports[0])?], ..sync.clone() });
     let twins: Vec<_> = model.syncs.iter().filter_map(twin).collect();
     model.syncs.extend(twins);
     Ok(())

@@ -27,6 +27,9 @@ type Requirement = &'static str;
 impl Interpreter<'_> {
     /// The slot of a draw's scratch variable.
     pub fn draw(self, draw: &Draw, stream: &mut Stream) -> Result<i64> {
+        if !self.located(draw.when.eval_bool(self.state), &draw.span)? {
+            return Ok(0);
+        }
         let mut values = [0.0; 4];
         let values = &mut values[..draw.arguments.len()];
         for (value, argument) in values.iter_mut().zip(&draw.arguments) {

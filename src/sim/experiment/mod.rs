@@ -79,7 +79,7 @@ impl<'a> Compiled<'a> {
         let PathOptions { policy, grid, interpret, .. } = options;
         let timed = TimedAtoms::take(&mut watch, grid);
         Self::try_new((model, initial.to_vec(), watch, policy, timed), |(model, initial, watch, policy, _)| {
-            Kernel::new(Setup { model, initial, watch, policy: *policy, grid, interpret })
+            Kernel::new(Setup { model, initial, watch, policy: *policy, grid, interpret, paired: false })
         })
     }
 

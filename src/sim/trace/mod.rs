@@ -84,7 +84,12 @@ impl Trace<'_> {
         let all: Vec<_> = discrete.map(|variable| (model[variable].name.clone(), Column::Variable(variable))).collect();
         let columns = if self.shown.is_empty() { &all } else { self.shown };
         let reward = |(_, column): &(_, Column)| if let Column::Earned(id) = column { Some(*id) } else { None };
-        let watch = Watch { atoms: Vec::new(), rewards: columns.iter().filter_map(reward).collect(), trace: true };
+        let watch = Watch {
+            atoms: Vec::new(),
+            rewards: columns.iter().filter_map(reward).collect(),
+            trace: true,
+            ..Watch::default()
+        };
         let kernel = Compiled::of(model, self.initial, watch, self.options)?;
         let mut walk = Walk {
             trace: self,

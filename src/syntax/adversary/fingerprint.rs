@@ -44,6 +44,9 @@ impl Digest {
                 self.tagged(constraint.comparison.symbol(), constraint.minus.map_or(-1, |minus| i64::from(minus.0)));
                 self.expr(&constraint.bound);
             }
+            Node::Element(..) | Node::Op(Op::Call, _) => self.expr(&expr.expanded()),
+            Node::Parameter(index) => self.tagged("parameter", *index),
+            Node::Fail(_) => self.word("fail"),
             Node::Op(op, operands) => {
                 self.tagged(symbol(*op), operands.len() as i64);
                 operands.iter().for_each(|operand| self.expr(operand));
@@ -119,5 +122,6 @@ fn symbol(op: Op) -> &'static str {
         Op::Ceil => "ceil",
         Op::Round => "round",
         Op::ToReal => "double",
+        Op::Call => "call",
     }
 }

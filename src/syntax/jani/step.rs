@@ -159,7 +159,13 @@ impl<'a> Reader<'a> {
             }
             None => {
                 let variable = self.scratch_variable(json, distribution, element, &outcome.draws)?;
-                outcome.draws.push(Draw { variable, distribution, arguments, span: json.span() });
+                outcome.draws.push(Draw {
+                    variable,
+                    distribution,
+                    arguments,
+                    when: Expr::bool(true),
+                    span: json.span(),
+                });
                 into.push(settled(outcome.times(&Expr::real(1.0).only_if(&when)), self.builder.read(variable)));
             }
         }

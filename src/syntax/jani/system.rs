@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
             }
         }
         self.builder.count_use(weight);
-        Ok(Branch { weight: weight.clone(), draws: Vec::new(), assignments })
+        Ok(Branch::new(weight.clone(), assignments))
     }
 
     /// A branch for each outcome, with its draws.
@@ -135,7 +135,8 @@ impl<'a> Reader<'a> {
     pub fn add_command(&mut self, port: PortId, edge: &Edge, guard: Expr, branches: Vec<Branch>) -> Result<()> {
         self.builder.count_use(&guard);
         let (module, span) = (self.builder.model[port].module, edge.json.span());
-        self.builder.add_command(port, Command { module, guard, markovian: edge.markovian, branches, span });
+        self.builder
+            .add_command(port, Command { module, guard, markovian: edge.markovian, branches, timer: None, span });
         self.builder.spend(edge.json, 4)
     }
 }
@@ -218,7 +219,7 @@ impl<'a> Composer<'_, 'a> {
         let place = |port| ports.partition_point(|&other| module(other) < module(port));
         let effects: Vec<_> = effects.into_iter().map(|(port, own)| (place(port), own)).collect();
         self.results.push((result, self.reader.earnings(json, &effects)));
-        self.reader.builder.model.syncs.push(Synchronisation { action: None, ports });
+        self.reader.builder.model.syncs.push(Synchronisation::new(None, ports));
         Ok(())
     }
 

@@ -47,7 +47,7 @@ impl<'a> Reader<'a> {
         let port = self.new_port(first);
         self.add_command(port, first, guard, branches)?;
         let earnings = self.earnings(json, &[(0, Effects::of(&outcomes, &self.watched()))]);
-        self.builder.model.syncs.push(Synchronisation { action: None, ports: vec![port] });
+        self.builder.model.syncs.push(Synchronisation::new(None, vec![port]));
         self.label_synchronisations(vec![(None, earnings)])
     }
 

@@ -72,6 +72,9 @@ impl Expressions<'_> {
                 };
                 (text, Level::Comparison)
             }
+            Node::Element(..) | Node::Op(Op::Call, _) => self.text(&expr.expanded()),
+            Node::Fail(_) => self.text(&Expr::portable_fault(expr.ty())),
+            Node::Parameter(_) => unreachable!("calls are expanded"),
             Node::Op(op, operands) => self.operation(*op, operands),
             Node::Operator(index) => (self.operators[*index as usize].clone(), Level::Or),
         }
@@ -131,6 +134,7 @@ impl Expressions<'_> {
             Op::Floor => call("floor"),
             Op::Ceil => call("ceil"),
             Op::Round => call("round"),
+            Op::Call => unreachable!("calls are expanded"),
         }
     }
 }

@@ -54,10 +54,10 @@ fn product(model: &Model, ports: &[PortId], budget: &mut usize) -> Result<Vec<Co
                     spend(1 + a.assignments.len() + b.assignments.len())?;
                     let assignments = [&a.assignments[..], &b.assignments].concat();
                     let draws = [&a.draws[..], &b.draws].concat();
-                    branches.push(Branch { weight: a.weight.times(&b.weight), draws, assignments });
+                    branches.push(Branch { draws, ..Branch::new(a.weight.times(&b.weight), assignments) });
                 }
                 let (module, markovian, span) = (left.module, left.markovian, left.span.clone());
-                combined.push(Command { module, guard, markovian, branches, span });
+                combined.push(Command { module, guard, markovian, branches, timer: None, span });
             }
         }
     }

@@ -23,7 +23,7 @@ impl Fixture {
         let instance = Instance::new(&file, &[], &[]).unwrap();
         let atoms = atoms.iter().map(|&atom| instance.condition(&Source::new("atom", atom)).unwrap()).collect();
         let model = instance.model().clone();
-        Self { watch: Watch { atoms, rewards: testing::all_rewards(&model), trace: false }, model }
+        Self { watch: Watch { atoms, rewards: testing::all_rewards(&model), trace: false, ..Watch::default() }, model }
     }
 
     fn setup(&self, adversary: Adversary, grid: Grid) -> Setup<'_> {

@@ -151,7 +151,7 @@ impl Member<'_> {
             }
             let port = *port.get_or_insert_with(|| scope.builder.add_port(id));
             let (markovian, span) = (written.markovian || kind == ModelType::Ctmc, frame.span(written.loc));
-            scope.builder.add_command(port, Command { module: id, guard, markovian, branches, span });
+            scope.builder.add_command(port, Command { module: id, guard, markovian, branches, timer: None, span });
             Ok(())
         })?;
         scope.leave_module();

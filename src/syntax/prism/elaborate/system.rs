@@ -45,7 +45,7 @@ pub fn compose(builder: &mut Builder, file: &PrismFile, ports: Vec<Ports>) -> Re
         }
     }
     let syncs = moves.into_iter().flat_map(|(action, ways)| ways.into_iter().map(move |ports| (action, ports)));
-    composer.builder.synchronise(syncs.map(|(action, ports)| Synchronisation { action, ports }).collect())
+    composer.builder.synchronise(syncs.map(|(action, ports)| Synchronisation::new(action, ports)).collect())
 }
 
 fn named_systems(file: &PrismFile) -> Result<HashMap<&str, Option<&Process>>> {

@@ -69,6 +69,9 @@ impl Printer<'_> {
                 };
                 self.binary(constraint.comparison.math_symbol(), left, |out| out.expr(&constraint.bound))
             }
+            Node::Element(..) | Node::Op(Op::Call, _) => self.expr(&expr.expanded()),
+            Node::Fail(_) => self.expr(&Expr::portable_fault(expr.ty())),
+            Node::Parameter(_) => unreachable!("calls are expanded"),
             Node::Op(op, operands) => self.operation(*op, expr.ty(), &number::written_operands(*op, operands)),
         }
     }
@@ -95,6 +98,7 @@ impl Printer<'_> {
             Op::Mul => self.chain("*", e),
             Op::Min => self.chain("min", e),
             Op::Max => self.chain("max", e),
+            Op::Call => unreachable!("calls are expanded"),
             Op::Div => self.pair("/", e[0], e[1]),
             Op::Mod if number::sign_matters(self.expressions.model, e[0], e[1]) => {
                 let shifted = |out: &mut Self| out.binary("+", |out| out.pair("%", e[0], e[1]), |out| out.expr(e[1]));

@@ -50,7 +50,7 @@ impl Wiring {
         let earnings = earnings(model);
         let mut bundles: Vec<Vec<Bundle>> = model.modules.iter().map(|_| Vec::new()).collect();
         let (mut known, mut vectors) = (HashMap::new(), Vec::new());
-        for sync @ Synchronisation { action, ports } in &model.syncs {
+        for sync @ Synchronisation { action, ports, .. } in &model.syncs {
             let result = action.map(|action| spell(&model[action]));
             let is_delay = model.kind == ModelType::Ma && model.is_markovian(sync);
             let is_silent = (action.is_none() || is_delay) && ports.len() == 1;

@@ -11,11 +11,11 @@ use crate::semantics::race::reward_items;
 pub fn remove(pta: &Model, model: &mut Model) -> Expr {
     let stays: Vec<Expr> = model.commands.iter().map(|command| stays(pta, model, command)).collect();
     let mut idles = Vec::new();
-    for Synchronisation { action, ports } in std::mem::take(&mut model.syncs) {
+    for Synchronisation { action, ports, .. } in std::mem::take(&mut model.syncs) {
         let earns = earns(model, action);
         let may_stay = |&port: &PortId| model[port].commands.iter().any(|c| stays[c.index()].as_bool() != Some(false));
         if earns.as_bool() == Some(true) || !ports.iter().all(may_stay) {
-            model.syncs.push(Synchronisation { action, ports });
+            model.syncs.push(Synchronisation::new(action, ports));
             continue;
         }
         // The transitions are split by the first port that changes something, so that none is offered twice.
@@ -25,7 +25,7 @@ pub fn remove(pta: &Model, model: &mut Model) -> Expr {
             let counts = if is_last { earns.clone() } else { Expr::bool(false) };
             if let Some(moving) = restrict(model, port, |c| Expr::any([stays[c.index()].not(), counts.clone()])) {
                 let ports = [&staying[..], &[moving], &ports[index + 1..]].concat();
-                model.syncs.push(Synchronisation { action, ports });
+                model.syncs.push(Synchronisation::new(action, ports));
             }
             staying.extend(restrict(model, port, |c| stays[c.index()].clone()));
         }

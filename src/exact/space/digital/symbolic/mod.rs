@@ -97,8 +97,8 @@ fn keeper(pta: &Model, clock: VarId) -> ModuleId {
 }
 
 fn command(pta: &Model, module: ModuleId, guard: Expr, assignments: Vec<Assignment>) -> Command {
-    let branches = vec![Branch { weight: Expr::real(1.0), draws: Vec::new(), assignments }];
-    Command { module, guard, markovian: false, branches, span: pta[module].span.clone() }
+    let branches = vec![Branch::new(Expr::real(1.0), assignments)];
+    Command { module, guard, markovian: false, branches, timer: None, span: pta[module].span.clone() }
 }
 
 /// An action on which these commands, of distinct modules, synchronise. It goes first, so that it keeps its name.
@@ -109,7 +109,7 @@ fn add_action(model: &mut Model, name: &str, commands: Vec<Command>, warnings: &
     let action = ActionId(model.actions.len() as u32);
     model.actions.push(name.into());
     let ports = commands.into_iter().map(|command| add_port(model, vec![command])).collect();
-    model.syncs.insert(0, Synchronisation { action: Some(action), ports });
+    model.syncs.insert(0, Synchronisation::new(Some(action), ports));
     action
 }
 
