@@ -6,6 +6,7 @@ use crate::base::budget::Limits;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::semantics::{Adversary, TimeGrid};
+use crate::stats::Guarantee;
 
 /// How a property is answered.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -67,6 +68,8 @@ pub struct Options {
     pub rel_width: Option<f64>,
     /// Stop after this many paths.
     pub samples: Option<u64>,
+    /// Insist on sound intervals, or take the narrower asymptotic ones. `None` is sound where that comes cheaply.
+    pub interval: Option<Guarantee>,
     /// Estimate probabilities by importance splitting. `samples` then counts repetitions.
     pub rare: bool,
     /// Also give the distribution of each time or reward that is sampled.
@@ -107,6 +110,7 @@ impl Default for Options {
             width: None,
             rel_width: None,
             samples: None,
+            interval: None,
             rare: false,
             distribution: false,
             save_adversary: false,
@@ -172,6 +176,12 @@ impl Options {
                 self.engine.name()
             ))
             .help("leave one out: this engine needs no help with small probabilities"));
+        }
+        if self.rare && self.interval == Some(Guarantee::Sound) {
+            return Err(Error::input(
+                "option `rare` gives asymptotic intervals, and option `interval=sound` refuses those",
+            )
+            .help("leave one out"));
         }
         if self.paths.is_some() && self.engine != Engine::Zones {
             return Err(Error::input("option `paths` counts the paths that option `engine=zones` shows")

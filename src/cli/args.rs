@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
-use wald::{Engine, Options, TimeGrid};
+use wald::{Engine, Guarantee, Options, TimeGrid};
 
 use super::values::Resolver;
 use super::{examples, relate, simulate, values};
@@ -151,6 +151,9 @@ pub struct CheckArgs {
     /// Stop after this many paths
     #[arg(long, help_heading = "Estimates", value_name = "N", value_parser = values::count)]
     samples: Option<u64>,
+    /// Insist on sound intervals, or take the narrower asymptotic ones [default: sound where that comes cheaply]
+    #[arg(long, help_heading = "Estimates", value_name = "KIND")]
+    interval: Option<IntervalKind>,
     /// Measure very small probabilities, by importance splitting
     #[arg(long, help_heading = "Estimates")]
     rare: bool,
@@ -222,6 +225,10 @@ impl CheckArgs {
         options.width = self.width;
         options.rel_width = self.rel_width;
         options.samples = self.samples;
+        options.interval = self.interval.map(|kind| match kind {
+            IntervalKind::Sound => Guarantee::Sound,
+            IntervalKind::Asymptotic => Guarantee::Asymptotic,
+        });
         options.rare = self.rare;
         options.distribution = self.distribution;
         options.seed = self.seed.unwrap_or_else(fresh_seed);
@@ -251,6 +258,14 @@ pub fn completions(shell: Shell) -> String {
 /// Exits after `--help`, `--version` or a mistake in the arguments.
 pub fn parse() -> Command {
     Cli::parse().command
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum IntervalKind {
+    /// It holds at every number of paths
+    Sound,
+    /// It leans on the central limit theorem
+    Asymptotic,
 }
 
 /// What a verdict must be for the exit code to be 0.

@@ -16,6 +16,8 @@ pub struct Mean {
     /// Whether the caller stops once the interval excludes some value. A plain normal interval then loses its coverage.
     repeated: bool,
     sequence: Option<Bernstein>,
+    /// Whether the range is kept however loose it is.
+    pub keeps_range: bool,
     /// Whether there was a range, but it was too loose.
     pub gave_up_range: bool,
     /// The number of samples at which the end is expected.
@@ -25,7 +27,7 @@ pub struct Mean {
 impl Mean {
     pub fn new(range: Interval, error: f64, repeated: bool) -> Self {
         let sequence = range.width().is_finite().then(|| Bernstein::new(range, error));
-        Self { range, error, repeated, sequence, gave_up_range: false, forecast: f64::INFINITY }
+        Self { range, error, repeated, sequence, keeps_range: false, gave_up_range: false, forecast: f64::INFINITY }
     }
 
     /// Takes the normal interval, and uses the range only to clip it.
@@ -63,7 +65,8 @@ impl Mean {
         let Some(sequence) = &mut self.sequence else { return };
         sequence.aim(target);
         let sound = sequence.samples_for(target);
-        if target > 0.0 && tally.count() >= BEFORE_GIVING_UP && sound > HOPELESS.max(10.0 * self.forecast) {
+        let is_hopeless = target > 0.0 && sound > HOPELESS.max(10.0 * self.forecast);
+        if is_hopeless && tally.count() >= BEFORE_GIVING_UP && !self.keeps_range {
             (self.sequence, self.gave_up_range) = (None, true);
         } else {
             self.forecast = sound;

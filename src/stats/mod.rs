@@ -16,12 +16,12 @@ mod tests;
 
 pub use distribution::{Distribution, Quantile, Values};
 pub use function::{Function, Linear, Operation};
-pub use joint::{Joint, Part};
+pub use joint::{Joint, Kind, Part, Split};
 pub use rule::{Conclusion, Obstacle, Precision, Rule};
 pub use sprt::{Hypotheses, Walk};
 
 /// What stands behind a stated confidence or error rate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Guarantee {
     /// It holds at every sample size, under the stopping rule used.
@@ -50,7 +50,7 @@ impl Interval {
     pub const UNIT: Self = Self { lower: 0.0, upper: 1.0 };
     pub const EVERYTHING: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
 
-    fn width(self) -> f64 {
+    pub fn width(self) -> f64 {
         self.upper - self.lower
     }
 
@@ -60,6 +60,12 @@ impl Interval {
 
     fn including(self, x: Option<f64>) -> Self {
         x.map_or(self, |x| Self { lower: self.lower.min(x), upper: self.upper.max(x) })
+    }
+
+    /// A mean of values in this range, which only rounding can take out of it.
+    fn holding(self, mean: f64) -> f64 {
+        let nearest = mean.max(self.lower).min(self.upper);
+        if (nearest - mean).abs() <= 1e-9 * nearest.abs() { nearest } else { mean }
     }
 
     fn within(self, range: Self) -> Self {

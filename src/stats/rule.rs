@@ -123,6 +123,8 @@ pub struct Rule {
     /// How far each sample may be off, relative to the size of the values.
     blur: f64,
     batch_means: bool,
+    /// Whether a probability stops at the first look at which its interval is narrow enough, with no plan.
+    unplanned: bool,
     conclusion: Option<Conclusion>,
 }
 
@@ -156,6 +158,7 @@ impl Rule {
             error,
             blur: 0.0,
             batch_means: false,
+            unplanned: false,
             conclusion: None,
         }
     }
@@ -171,6 +174,17 @@ impl Rule {
             mean.make_asymptotic();
         }
         Self { batch_means: true, ..self }
+    }
+
+    /// Keeps a sound interval however many samples it takes, or takes the narrower asymptotic one.
+    pub fn preferring(mut self, guarantee: Option<Guarantee>) -> Self {
+        match (&mut self.method, guarantee) {
+            (Method::Mean { mean, .. }, Some(Guarantee::Sound)) => mean.keeps_range = true,
+            (Method::Mean { mean, .. }, Some(Guarantee::Asymptotic)) => mean.make_asymptotic(),
+            (Method::Proportion(_), Some(Guarantee::Asymptotic)) => self.unplanned = true,
+            _ => {}
+        }
+        self
     }
 
     /// Makes a test remember its course.
@@ -223,6 +237,10 @@ impl Rule {
         let n = self.samples() as f64;
         let own = match &self.method {
             Method::Test(test) => test.done(Trials::of(&self.tally)),
+            Method::Proportion(_) if self.unplanned => {
+                let asked = self.precision.half_width(self.tally.mean().unwrap_or(0.0));
+                (2.0 * asked / Trials::of(&self.tally).clopper_pearson(self.error).width()).powi(2)
+            }
             Method::Proportion(proportion) => n / proportion.forecast,
             Method::Mean { mean, .. } => n / mean.forecast,
         };
@@ -241,7 +259,7 @@ impl Rule {
             guarantee: Guarantee::Sound,
             samples: tally.count(),
             undecided: tally.undecided,
-            value: tally.mean(),
+            value: tally.mean().map(|mean| self.range.holding(mean)),
             interval: self.range,
             above: None,
             obstacle: None,
@@ -317,10 +335,14 @@ impl Rule {
             Method::Proportion(proportion) => {
                 let planned = match fixed {
                     true => last.then(|| Trials::of(tally).clopper_pearson(self.error)),
+                    false if self.unplanned => Some(Trials::of(tally).clopper_pearson(self.error)),
                     false => proportion.look(tally, precision),
                 };
                 if let Some(interval) = planned.filter(|&interval| last || precision.is_met(interval, found.value)) {
                     (found.method, found.interval) = ("clopper-pearson", interval.including(found.value));
+                    if self.unplanned && !fixed {
+                        found.guarantee = Guarantee::Asymptotic;
+                    }
                 }
             }
             Method::Mean { mean, threshold: given } => {

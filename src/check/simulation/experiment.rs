@@ -65,7 +65,8 @@ pub fn experiment<'a>(
         let guarantee = tests.iter().map(|test| test.guarantee).max();
         Basis { range: query::range(&experiment, index), long_run: experiment.long_run(index), guarantee, notes }
     };
-    let bases = nested.iter().enumerate().map(basis).collect();
+    let bases: Vec<_> = nested.iter().enumerate().map(basis).collect();
+    queries.iter().zip(&bases).try_for_each(|(query, basis)| query.require_guarantee(basis, job.options))?;
     Ok((experiment, bases))
 }
 

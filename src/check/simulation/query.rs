@@ -1,5 +1,7 @@
 //! One operator of a property, as a job for simulation: which rule answers it, and what the rule's conclusion means.
 
+use super::experiment::Basis;
+use super::plan::Estimate;
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::check::answer::{Answer, Ending, Searched, TestParameters};
@@ -9,7 +11,8 @@ use crate::logic::{Operator, Quantity, Query, Threshold};
 use crate::model::Comparison;
 use crate::sim::{Experiment, LongRun, TOLERANCE};
 use crate::stats::{
-    Conclusion, Distribution, Function, Hypotheses, Interval, Joint, Obstacle, Part, Precision, Rule, Values,
+    Conclusion, Distribution, Function, Guarantee, Hypotheses, Interval, Joint, Kind, Obstacle, Part, Precision, Rule,
+    Split, Values,
 };
 
 pub const WITHOUT_SEARCH: &str = "use option `engine=exact`, or name one adversary, as in option `adversary=uniform`";
@@ -22,6 +25,8 @@ const NESTED_SHARE: f64 = 0.1;
 pub struct SampledQuery<'a> {
     pub source: &'a Query,
     pub span: &'a Span,
+    /// On its own value: as it was written, or what a comparison of the answer with a number comes to.
+    pub threshold: Option<Threshold>,
     /// The chances of a wrong "false" and of a wrong "true" that it may spend.
     pub alpha: f64,
     pub beta: f64,
@@ -50,12 +55,22 @@ impl<'a> SampledQuery<'a> {
         Ok(Self {
             source: query,
             span,
+            threshold: query.threshold,
             alpha: options.alpha,
             beta: options.beta,
             scale: 1.0,
             offset: 0.0,
             nested: count_nested(&query.quantity),
         })
+    }
+
+    /// For an answer that is its value times `scale`, plus `offset`, and is perhaps compared with a threshold.
+    pub fn through(self, scale: f64, offset: f64, threshold: Option<Threshold>) -> Self {
+        let threshold = threshold.map(|Threshold { comparison, value }| Threshold {
+            comparison: if scale < 0.0 { comparison.mirrored() } else { comparison },
+            value: ((value.value - offset) / scale).into(),
+        });
+        Self { scale, offset, threshold, ..self }
     }
 
     /// As a nested operator with this chance of either error. Those within it are paid for from outside.
@@ -83,14 +98,14 @@ impl<'a> SampledQuery<'a> {
 
     /// The verdict, if it is the same for every probability, as that of `P>=0` is.
     pub fn trivial_verdict(&self) -> Option<bool> {
-        let Threshold { comparison, value } = self.source.threshold.filter(|_| self.is_share())?;
+        let Threshold { comparison, value } = self.threshold.filter(|_| self.is_share())?;
         let verdict = comparison.holds(0.0, value.value);
         (verdict == comparison.holds(1.0, value.value)).then_some(verdict)
     }
 
     /// The rule for the experiment's quantity with this index.
     pub fn rule(&self, experiment: &Experiment, index: usize, options: &Options) -> Rule {
-        let rule = self.plain_rule(range(experiment, index), options);
+        let rule = self.plain_rule(range(experiment, index), options).preferring(options.interval);
         match experiment.long_run(index) {
             Some(LongRun::Batches { .. }) => rule.of_batch_means(),
             Some(_) if !self.is_probability() => rule.blurred(TOLERANCE),
@@ -98,10 +113,24 @@ impl<'a> SampledQuery<'a> {
         }
     }
 
+    /// Refuses it if the options insist on a sound interval, and there is none.
+    pub fn require_guarantee(&self, basis: &Basis, options: &Options) -> Result<()> {
+        let why = match basis.long_run {
+            _ if options.interval != Some(Guarantee::Sound) => return Ok(()),
+            Some(LongRun::Batches { .. }) => "its long run can only be judged by batch means",
+            _ if basis.guarantee == Some(Guarantee::Asymptotic) => "an operator nested in it has none",
+            _ if !basis.range.width().is_finite() => "no bounds are known on what one path can be worth",
+            _ => return Ok(()),
+        };
+        Err(Error::unsupported(format!("there is no sound interval for this, since {why}"))
+            .at(self.span)
+            .help("leave option `interval` out for an asymptotic one, or use option `engine=exact`"))
+    }
+
     /// The rule for a function of these queries, which are the experiment's quantities from `first` on.
     pub fn joint(
         queries: &[Self],
-        function: Function,
+        (estimate, function): (&Estimate, &Function),
         experiment: &Experiment,
         first: usize,
         options: &Options,
@@ -109,18 +138,24 @@ impl<'a> SampledQuery<'a> {
         let part = |(query, index): (&Self, usize)| {
             let is_solved = experiment.long_run(index).is_some() && !query.is_probability();
             let blur = if is_solved { TOLERANCE } else { 0.0 };
-            Part { range: range(experiment, index), is_probability: query.is_probability(), blur }
+            let kind = if query.is_probability() { Kind::Probability } else { Kind::Mean };
+            Part { range: range(experiment, index), kind, blur }
         };
         let parts = queries.iter().zip(first..).map(part).collect();
         let kept = queries.iter().map(Self::own_share).fold(1.0, f64::min);
         let precision = precision(options).unwrap_or(Precision::Relative(WIDTH));
-        Joint::new(function, parts, precision, kept * (1.0 - options.confidence))
+        let threshold = estimate.threshold.map(|Threshold { comparison, value }| Split {
+            at: value.value,
+            is_above: matches!(comparison, Comparison::AtLeast | Comparison::Less),
+        });
+        let joint = Joint::new(function.clone(), parts, precision, kept * estimate.error).testing(threshold);
+        if options.interval == Some(Guarantee::Sound) { joint.sound() } else { joint }
     }
 
     /// The distribution of its paths' values, which lie in the range.
     pub fn distribution(&self, values: Values, range: Interval, options: &Options) -> Option<Distribution> {
         // A threshold can end the run before the number of samples that was asked for.
-        let planned = options.samples.filter(|_| self.source.threshold.is_none());
+        let planned = options.samples.filter(|_| self.threshold.is_none());
         values.distribution(range, planned, self.own_share() * self.error(options))
     }
 
@@ -130,7 +165,7 @@ impl<'a> SampledQuery<'a> {
             None if self.is_share() => Precision::Absolute(WIDTH),
             asked => asked.unwrap_or(Precision::Relative(WIDTH)).before(self.scale, self.offset),
         };
-        let threshold = self.source.threshold.map(|threshold| threshold.value.value);
+        let threshold = self.threshold.map(|threshold| threshold.value.value);
         let kept = self.own_share();
         let error = kept * self.error(options);
         match threshold.zip(self.test(options)) {
@@ -146,10 +181,9 @@ impl<'a> SampledQuery<'a> {
         }
     }
 
-    /// Fills in the statistical part of an answer.
+    /// Fills in the statistical part of an answer, which has its verdict already.
     pub fn answer(&self, found: &Conclusion, long_run: Option<LongRun>, options: &Options, answer: &mut Answer) {
         answer.method = found.method;
-        answer.verdict = self.verdict(found);
         answer.value = found.value;
         (answer.lower, answer.upper) = (Some(found.interval.lower), Some(found.interval.upper));
         let tightened = self.error(options) < 1.0 - options.confidence - f64::EPSILON;
@@ -188,20 +222,21 @@ impl<'a> SampledQuery<'a> {
             answer.notes.push("a path is also undecided if its long-run share is too near the threshold".into());
         }
         let shrunk = answer.test.zip(options.delta).is_some_and(|(test, given)| test.delta < given);
+        answer.test.iter_mut().for_each(|test| test.delta *= self.scale.abs());
         let caveats = [
             (shrunk, "option `delta` was made smaller, since the indifference region must lie between 0 and 1"),
             (found.all_equal, "every path gave the same value; a rare path with another value would be missed"),
             (found.few_samples && !found.all_equal, "these paths are too few, or too skewed, to trust the interval"),
             (
                 found.loose_range,
-                "the known bounds on this reward are too loose for a sound interval; option `samples` forces one",
+                "the known bounds on this reward are too loose for a sound interval; option `interval=sound` forces one",
             ),
         ];
         answer.notes.extend(caveats.iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string()));
     }
 
     pub fn verdict(&self, found: &Conclusion) -> Option<bool> {
-        let Threshold { comparison, value } = self.source.threshold?;
+        let Threshold { comparison, value } = self.threshold?;
         match found.above {
             Some(above) => Some(above == self.holds_above()),
             // The interval ends at the threshold, and may still lie on one side of it: `R>=0` of a reward that is never negative.
@@ -217,7 +252,7 @@ impl<'a> SampledQuery<'a> {
     }
 
     pub fn test(&self, options: &Options) -> Option<TestParameters> {
-        let p = self.source.threshold.filter(|_| self.is_probability())?.value.value;
+        let p = self.threshold.filter(|_| self.is_probability())?.value.value;
         let room = p.min(1.0 - p);
         let delta = match options.delta {
             given if room == 0.0 => given.unwrap_or(DELTA),
@@ -230,7 +265,7 @@ impl<'a> SampledQuery<'a> {
     /// The chance that the interval misses. An interval that decides a threshold must also keep the error rates of a test.
     fn error(&self, options: &Options) -> f64 {
         let error = 1.0 - options.confidence;
-        let decides = self.source.threshold.is_some() && !self.is_probability();
+        let decides = self.threshold.is_some() && !self.is_probability();
         if decides { error.min(self.alpha).min(self.beta) } else { error }
     }
 
@@ -244,8 +279,12 @@ impl<'a> SampledQuery<'a> {
     }
 
     pub fn holds_above(&self) -> bool {
-        self.source.threshold.is_some_and(|t| matches!(t.comparison, Comparison::AtLeast | Comparison::Greater))
+        self.threshold.is_some_and(holds_above)
     }
+}
+
+pub fn holds_above(threshold: Threshold) -> bool {
+    matches!(threshold.comparison, Comparison::AtLeast | Comparison::Greater)
 }
 
 /// How many operators are nested in a quantity, at any depth.

@@ -62,6 +62,7 @@ fn estimate(job: &Job, plan: &Plan, event: &Objective, answer: &mut Answer) -> R
         let scale = |multiple: f64| (multiple * unit).min(1.0);
         found.value = found.value.map(scale);
         found.interval = Interval { lower: scale(found.interval.lower), upper: scale(found.interval.upper) };
+        answer.verdict = query.verdict(&found);
         query.answer(&found, None, options, answer);
         (answer.method, answer.test, answer.confidence) = ("splitting", None, Some(confidence));
         let (levels, trials) = (splitting.levels(), splitting.trials());

@@ -29,17 +29,18 @@ pub fn hand_over(job: &Job, plan: &Plan, estimator: usize, path: u64, samples: &
         .iter()
         .max_by(|a, b| (a.value.is_nan(), a.steps).cmp(&(b.value.is_nan(), b.steps)).then(a.time.total_cmp(&b.time)));
     let Some(whole) = last.map(blank) else { return };
-    match &plan.shape {
-        Shape::Affine(linear) | Shape::Joint(Function::Linear(linear)) => {
+    let estimate = &plan.estimates[estimator];
+    match Some(&estimate.shape).filter(|_| !plan.is_combined()) {
+        Some(Shape::Affine(linear) | Shape::Joint(Function::Linear(linear))) => {
             handler(&PathSample { value: value(linear), ..whole });
         }
-        Shape::Joint(function) if let Some([above, below]) = function.as_ratio() => {
+        Some(Shape::Joint(function)) if let Some([above, below]) = function.as_ratio() => {
             handler(&PathSample { ratio: value(above).zip(value(below)).map(Into::into), ..whole });
         }
         _ => {
             for (place, sample) in samples.iter().enumerate() {
                 let value = is_decided.then_some(sample.value);
-                handler(&PathSample { part: Some(estimator + place + 1), value, ..blank(sample) });
+                handler(&PathSample { part: Some(estimate.queries.start + place + 1), value, ..blank(sample) });
             }
         }
     }

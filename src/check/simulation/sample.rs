@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::experiment::{Basis, experiment};
-use super::plan::{Plan, Shape};
+use super::plan::{Estimate, Plan, Shape};
 use super::query::SampledQuery;
 use super::{record, remote, wording};
 use crate::base::error::{Error, ErrorKind, Result};
@@ -28,7 +28,7 @@ pub fn share_paths(job: &Job, plans: &[Plan]) -> Result<Vec<Result<Answer>>> {
     let mut entries = Vec::new();
     for plan in plans {
         let answer = plan.queries.is_empty().then(|| wording::answer(job, plan, std::iter::empty()));
-        entries.push(Entry { plan, recorded: (0..plan.estimators()).map(|_| 0.into()).collect(), answer });
+        entries.push(Entry { plan, recorded: plan.estimates.iter().map(|_| 0.into()).collect(), answer });
     }
     loop {
         let mut open: Vec<_> = entries.iter_mut().filter(|entry| entry.answer.is_none()).collect();
@@ -66,8 +66,8 @@ fn attempt(job: &Job, entries: &mut [&mut Entry], among: usize) -> Result<()> {
     let progress = |estimators: &[Estimator]| {
         let open = estimators.iter().zip(&owners).filter(|(estimator, _)| estimator.is_active());
         let slowest = open.min_by(|a, b| a.0.rule.done().total_cmp(&b.0.rule.done()));
-        let Some((Estimator { rule, samples, .. }, (plan, ..))) = slowest else { return };
-        let estimate = rule.estimate().map(|mean| match &plan.shape {
+        let Some((Estimator { rule, samples, .. }, (plan, place, _))) = slowest else { return };
+        let estimate = rule.estimate().map(|mean| match &plan.estimates[*place].shape {
             Shape::Affine(map) => map.at(|_| mean),
             _ => mean,
         });
@@ -88,7 +88,7 @@ fn attempt(job: &Job, entries: &mut [&mut Entry], among: usize) -> Result<()> {
 
     let mut sampled = estimators.into_iter().zip(merged);
     for entry in entries.iter_mut() {
-        let own: Vec<_> = sampled.by_ref().take(entry.plan.estimators()).collect();
+        let own: Vec<_> = sampled.by_ref().take(entry.plan.estimates.len()).collect();
         entry.answer = Some(wording::answer(job, entry.plan, own.into_iter()));
     }
     // A path reads the conditions of all the plans, so a fault in one stops the others. Those then run without it.
@@ -106,20 +106,25 @@ fn attempt(job: &Job, entries: &mut [&mut Entry], among: usize) -> Result<()> {
 
 /// The plan's queries are the experiment's quantities from `first` on.
 fn estimators_of(job: &Job, plan: &Plan, experiment: &Experiment, first: usize, among: usize) -> Vec<Estimator> {
-    let queries = &plan.queries;
-    let rule = |(query, index): (&SampledQuery, usize)| query.rule(experiment, index, job.options);
-    match &plan.shape {
-        Shape::Affine(map) => {
-            let wanted = job.options.distribution && !queries[0].is_share() && experiment.long_run(first).is_none();
-            let values = wanted.then(|| Values::new(map.clone(), among));
-            vec![Estimator { values, ..Estimator::new(rule((&queries[0], first)).recorded()) }]
+    let estimator = |estimate: &Estimate| {
+        let (queries, first) = (&plan.queries[estimate.queries.clone()], first + estimate.queries.start);
+        let rule = || queries[0].rule(experiment, first, job.options);
+        match &estimate.shape {
+            Shape::Affine(_) if plan.is_combined() => Estimator::new(rule()),
+            Shape::Affine(map) => {
+                let wanted = job.options.distribution && !queries[0].is_share() && experiment.long_run(first).is_none();
+                Estimator {
+                    values: wanted.then(|| Values::new(map.clone(), among)),
+                    ..Estimator::new(rule().recorded())
+                }
+            }
+            Shape::Joint(function) => {
+                let joint = SampledQuery::joint(queries, (estimate, function), experiment, first, job.options);
+                Estimator::of(StoppingRule::Joint(joint))
+            }
         }
-        Shape::Joint(function) => {
-            let joint = SampledQuery::joint(queries, function.clone(), experiment, first, job.options);
-            vec![Estimator::of(StoppingRule::Joint(joint))]
-        }
-        Shape::Combined => queries.iter().zip(first..).map(rule).map(Estimator::new).collect(),
-    }
+    };
+    plan.estimates.iter().map(estimator).collect()
 }
 
 /// Whether the error is in one of the plan's formulas, or in a reward that it measures.

@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use super::experiment::Basis;
-use super::plan::{Plan, Shape};
-use super::query::SampledQuery;
+use super::plan::{Estimate, Plan, Shape};
+use super::query::holds_above;
 use crate::base::error::{Error, Result};
 use crate::check::answer::{Answer, Ending};
 use crate::check::job::Job;
@@ -24,10 +24,10 @@ pub fn blank(job: &Job, plan: &Plan, method: &'static str) -> Answer {
 }
 
 pub fn answer(job: &Job, plan: &Plan, estimators: impl Iterator<Item = (Estimator, Basis)>) -> Result<Answer> {
-    let parts =
-        plan.queries.iter().zip(estimators).map(|(query, (estimator, basis))| part(job, plan, query, estimator, basis));
+    let parts = plan.estimates.iter().zip(estimators);
+    let parts = parts.map(|(estimate, (estimator, basis))| part(job, plan, estimate, estimator, basis));
     let mut parts = parts.collect::<Result<Vec<Answer>>>()?;
-    if !matches!(plan.shape, Shape::Combined) {
+    if !plan.is_combined() {
         return Ok(parts.remove(0));
     }
     if !parts.is_empty() {
@@ -45,19 +45,25 @@ pub fn answer(job: &Job, plan: &Plan, estimators: impl Iterator<Item = (Estimato
     Ok(answer)
 }
 
-fn part(job: &Job, plan: &Plan, query: &SampledQuery, mut estimator: Estimator, basis: Basis) -> Result<Answer> {
+fn part(job: &Job, plan: &Plan, estimate: &Estimate, mut estimator: Estimator, basis: Basis) -> Result<Answer> {
     if let Some(error) = estimator.error {
         return Err(error);
     }
     let mut found = estimator.rule.conclude();
     found.samples = estimator.samples;
-    if let Shape::Affine(map) = &plan.shape {
+    let query = &plan.queries[estimate.queries.start];
+    let joint_verdict = estimate.threshold.zip(found.above).map(|(threshold, above)| above == holds_above(threshold));
+    let verdict = query.verdict(&found).or(joint_verdict);
+    if let Shape::Affine(map) = &estimate.shape {
         (found.value, found.interval) = (found.value.map(|mean| map.at(|_| mean)), map.over(&[found.interval]));
     }
     let seconds = job.seconds_at(estimator.finished.unwrap_or_else(Instant::now));
-    let mut answer = Answer { steps: Some(estimator.steps), seconds, ..blank(job, plan, found.method) };
+    let mut answer = Answer { verdict, steps: Some(estimator.steps), seconds, ..blank(job, plan, found.method) };
     query.answer(&found, basis.long_run, job.options, &mut answer);
-    if let (Shape::Affine(_), StoppingRule::One(rule)) = (&plan.shape, &estimator.rule) {
+    if estimate.threshold.is_some() && estimate.error < 1.0 - job.options.confidence - f64::EPSILON {
+        answer.confidence = Some(1.0 - estimate.error);
+    }
+    if let StoppingRule::One(rule) = &estimator.rule {
         answer.walk = rule.walk(query.holds_above());
     }
     if let Some(values) = estimator.values.take() {

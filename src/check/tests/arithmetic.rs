@@ -48,6 +48,76 @@ fn a_ratio_misses_as_often_as_it_says() {
 }
 
 #[test]
+fn computed_results_are_compared_with_thresholds() {
+    let ratio = "R{\"square\"}=? [ I=1 ] / R{\"s\"}=? [ I=1 ]";
+    let cases = [
+        (format!("{ratio} >= 2"), true, "delta-method"),
+        (format!("2.15 < {ratio}"), false, "delta-method"),
+        ("P=? [ X s=2 ] > P=? [ X s=3 ]".into(), true, "delta-method"),
+        ("1 - P=? [ X s=1 ] <= 0.4".into(), false, "sprt"),
+        ("R{\"s\"}=? [ I=1 ] / -10 < -0.16".into(), true, "empirical-bernstein"),
+        ("100 * P=? [ X s=1 ] <= 100".into(), true, "evaluation"),
+        (format!("{ratio} >= 2 & !(P>0.6 [ X s=1 ] | {ratio} > 3)"), true, "combined-tests"),
+    ];
+    for (property, verdict, method) in cases {
+        let answer = ask(DIE, &property, &options(1)).unwrap();
+        assert_eq!((answer.verdict, answer.method, answer.ending), (Some(verdict), method, Ending::Done), "{property}");
+    }
+    let tie = ask(DIE, &format!("{ratio} >= 3.5/1.7"), &options(1)).unwrap();
+    assert_eq!((tie.verdict, tie.ending), (None, Ending::Limit));
+    assert!(ask(DIE, &format!("{ratio} = 2"), &options(1)).unwrap_err().message().contains("equals"));
+}
+
+#[test]
+fn the_kind_of_interval_can_be_chosen() {
+    let with =
+        |interval, property| ask(DIE, property, &Options { interval: Some(interval), width: Some(0.05), ..options(1) });
+    let cases =
+        [("R{\"s\"}=? [ I=1 ]", 1.7), ("P=? [ X s=1 ]", 0.5), ("P=? [ X s=2 ] / R{\"s\"}=? [ I=1 ]", 0.3 / 1.7)];
+    for (property, truth) in cases {
+        for guarantee in [Guarantee::Sound, Guarantee::Asymptotic] {
+            let answer = with(guarantee, property).unwrap();
+            assert!(covers(&answer, truth) && answer.upper.unwrap() - answer.lower.unwrap() <= 0.1, "{answer:?}");
+            assert_eq!((answer.guarantee, answer.ending), (Some(guarantee), Ending::Done), "{property}");
+        }
+    }
+    for property in ["T=? [ F s>0 ]", "P=? [ X s=1 ] / T=? [ F s>0 ]"] {
+        assert!(with(Guarantee::Sound, property).unwrap_err().message().contains("no sound interval"));
+    }
+}
+
+#[test]
+fn a_ratio_of_a_part_to_its_whole_stays_within_0_and_1() {
+    let few = Options { samples: Some(12), ..options(1) };
+    for property in ["P=? [ X s<3 ] / P=? [ X s>0 ]", "R{\"s\"}=? [ I=1 ] / R{\"square\"}=? [ I=1 ]"] {
+        let answer = ask(DIE, property, &few).unwrap();
+        assert!(answer.lower >= Some(0.0) && answer.upper <= Some(1.0), "{answer:?}");
+    }
+}
+
+/// With one path the sound interval is the whole range.
+#[test]
+fn items_that_exclude_each_other_are_not_added_up() {
+    let many: String = (0..400).map(|i| format!("n={i} : {i};")).collect();
+    let cases = [
+        ("s=0 : 1; s=1 : 5; s>=2 : 3;", (1.0, 5.0)),
+        ("s=1 & b : 4; s=1 & !b : 2; s=2 : 3; t=1 : 10; t=2 : -20;", (-20.0, 14.0)),
+        ("s<t : 1; s>=t : 2;", (1.0, 2.0)),
+        ("s=1 | b : 1; !(s=1 | b) : 1;", (1.0, 1.0)),
+        ("true : (s=1 ? 2 : 0) + (s=2 ? 3 : 0);", (0.0, 3.0)),
+        ("s<=2 : 1; s>=2 : s;", (1.0, 3.0)),
+        (&many, (0.0, 399.0)),
+    ];
+    for (items, (lower, upper)) in cases {
+        let model = format!(
+            "dtmc module m s:[0..3]; t:[0..3]; b:bool; n:[0..399]; [] true -> true; endmodule rewards {items} endrewards"
+        );
+        let answer = ask(&model, "R=? [ I=1 ]", &Options { samples: Some(1), ..options(1) }).unwrap();
+        assert_eq!((answer.lower, answer.upper), (Some(lower), Some(upper)), "{items}");
+    }
+}
+
+#[test]
 fn a_quotient_without_bounds_ends_at_a_limit() {
     let few = Options { samples: Some(200), ..options(1) };
     let answer = ask(DIE, "P=? [ X s=1 ] / P=? [ X s=0 ]", &few).unwrap();

@@ -9,7 +9,10 @@ pub fn interval(value: f64, lower: f64, upper: f64) -> [String; 3] {
     }
     // Three digits of the width, so that rounding widens the interval by at most 2%.
     let place = magnitude(width) - 2;
-    [(value, Side::Nearest), (lower, Side::Down), (upper, Side::Up)].map(|(x, side)| to_place(x, place, side))
+    [(value, Side::Nearest), (lower, Side::Down), (upper, Side::Up)].map(|(x, side)| {
+        // A number that is small beside the width keeps two digits of its own, so that it is never taken for 0.
+        if x != 0.0 && magnitude(x) <= place { to_digits(x, 2, side) } else { to_place(x, place, side) }
+    })
 }
 
 /// The digits that hold for every number between two bounds: all round to them. `None` if not even one does.

@@ -12,6 +12,13 @@ fn digits_follow_the_width() {
 }
 
 #[test]
+fn a_small_value_is_not_shown_as_zero() {
+    assert_eq!(interval(2.34e-5, 0.0, 0.019_91), ["0.000023", "0", "0.0200"]);
+    assert_eq!(interval(0.001, 5.67e-9, 0.019_91), ["0.0010", "5.6e-9", "0.0200"]);
+    assert_eq!(interval(-1e-7, -3.0, -1.01e-9), ["-1e-7", "-3.00", "-1e-9"]);
+}
+
+#[test]
 fn certain_digits_are_those_that_both_bounds_round_to() {
     let cases = [
         (1_319.999_995, 1_320.000_296, Some("1320.000")),

@@ -4,6 +4,7 @@ pub mod clocked;
 mod pilot;
 mod range;
 mod runner;
+mod sum;
 #[cfg(test)]
 mod tests;
 mod wake_up;

@@ -1,8 +1,9 @@
 //! Bounds on what one path can be worth, known before any is run.
 
+use super::sum::enclose;
 use crate::base::interval::{Interval, hull};
 use crate::logic::{Accumulation, Measure, Quantity};
-use crate::model::{Model, Payoff, Ranges, RewardItem};
+use crate::model::{Expr, Model, Payoff, RewardItem};
 use crate::sim::monitor::Timeline;
 
 pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Interval> {
@@ -52,15 +53,6 @@ fn per_outcome(model: &Model, payoffs: &[Payoff]) -> Interval {
 }
 
 fn sum<'a>(model: &Model, items: impl IntoIterator<Item = &'a RewardItem>) -> Interval {
-    items.into_iter().map(|item| one(model, item)).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1))
-}
-
-fn one(model: &Model, item: &RewardItem) -> Interval {
-    let mut ranges = Ranges::new(model);
-    let always = ranges.enclose(&item.guard).low > 0.0;
-    if !ranges.assume(&item.guard) {
-        return (0.0, 0.0);
-    }
-    let value = ranges.enclose(&item.value).interval();
-    if always { value } else { hull(value, (0.0, 0.0)) }
+    let term = |item: &RewardItem| Expr::ite(item.guard.clone(), item.value.to_real(), Expr::real(0.0));
+    enclose(model, items.into_iter().map(term).collect())
 }
