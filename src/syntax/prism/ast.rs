@@ -48,8 +48,10 @@ pub enum TermKind {
     Quoted(Loc),
     /// `a - b` is the sum of `a` and `-b`.
     Apply(Op, Box<[Term]>),
-    /// A function, by the place of its name, which a renaming may replace.
-    Call(Loc, Box<[Term]>),
+    /// A function or a distribution, whose name a renaming may replace.
+    Call(Box<Reference>, Box<[Term]>),
+    /// `head(q).born`.
+    Field(Box<Term>, Loc),
     /// A chain of `*` and `/`.
     Product(Box<[(Op, Term)]>),
     Implies(Box<[Term; 2]>),
@@ -96,23 +98,27 @@ pub struct Fold {
     pub op: Op,
     /// Whether the terms are conditions, each worth 1 where it holds.
     pub counts: bool,
+    /// Whether the result is the index of the least or greatest term.
+    pub gives_index: bool,
 }
 
 impl Fold {
+    pub const NAMES: &str = "sum, count, all, any, min, max, argmin or argmax";
+
     pub fn named(name: &str) -> Option<Self> {
         let op = match name {
             "sum" | "count" => Op::Add,
             "all" => Op::And,
             "any" => Op::Or,
-            "min" => Op::Min,
-            "max" => Op::Max,
+            "min" | "argmin" => Op::Min,
+            "max" | "argmax" => Op::Max,
             _ => return None,
         };
-        Some(Self { op, counts: name == "count" })
+        Some(Self { op, counts: name == "count", gives_index: name.starts_with("arg") })
     }
 }
 
-/// A built-in function.
+/// A function that PRISM has too.
 pub struct Function {
     pub op: Op,
     /// `None` for any number of arguments.
@@ -120,7 +126,7 @@ pub struct Function {
 }
 
 impl Function {
-    pub const NAMES: &str = "the functions are min, max, floor, ceil, round, pow, mod and log";
+    pub const NAMES: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];
 
     pub fn named(name: &str) -> Option<Self> {
         let (op, arity) = match name {
@@ -139,15 +145,37 @@ impl Function {
 
     /// What is wrong with calling it, by this name, with so many arguments.
     pub fn misuse(&self, name: &str, count: usize) -> Option<String> {
-        let wanted = if self.arity.filter(|&arity| arity != count)? == 1 { "one argument" } else { "two arguments" };
-        Some(format!("`{name}` takes {wanted}, but has {count}"))
+        miscounted(name, self.arity?, count)
     }
 }
 
-/// A command or a reward item, or `for (…) … endfor` around some.
+/// What is wrong with calling a function that takes `wanted` arguments with `count`.
+pub fn miscounted(name: &str, wanted: usize, count: usize) -> Option<String> {
+    let wanted = match wanted {
+        _ if wanted == count => return None,
+        0 => "no argument".to_owned(),
+        1 => "one argument".to_owned(),
+        2 => "two arguments".to_owned(),
+        _ => format!("{wanted} arguments"),
+    };
+    Some(format!("`{name}` takes {wanted}, but has {count}"))
+}
+
+/// A command, a branch, an update or a reward item, or `for (…) … endfor` around some.
 pub enum Repeated<T> {
     Once(T),
     For(Box<Selection>, Vec<Repeated<T>>),
+}
+
+impl<T> Repeated<T> {
+    /// The items as they are written, whatever loops are around them.
+    pub fn written(items: &[Self]) -> Vec<&T> {
+        let each = items.iter().map(|item| match item {
+            Self::Once(item) => vec![item],
+            Self::For(_, items) => Self::written(items),
+        });
+        each.flatten().collect()
+    }
 }
 
 pub struct Query {
@@ -228,6 +256,8 @@ pub struct Definition {
     pub name: Loc,
     /// The index ranges of an array or an indexed formula.
     pub ranges: Vec<Range>,
+    /// Those of a formula that is a function.
+    pub parameters: Vec<(Loc, Type)>,
     pub body: Option<Term>,
 }
 
@@ -238,17 +268,39 @@ pub enum DefinitionKind {
     Label,
 }
 
+/// A variable, a queue, or an array of either.
 pub struct Variable {
-    pub declared: Reference,
+    pub name: Loc,
+    pub indices: Vec<Index>,
     pub domain: Domain,
     pub initial: Option<Term>,
+    pub rate: Option<Term>,
+}
+
+/// The `i` or the `k : 0..7` in the declaration of `cell[i, k : 0..7]`.
+pub enum Index {
+    At(Term),
+    Over(Selection),
 }
 
 pub enum Domain {
     Bool,
     Range(Term, Term),
     Int,
+    Real,
     Clock,
+    Queue { capacity: Term, fields: Vec<(Loc, Domain)> },
+}
+
+impl Domain {
+    /// A queue's is that of its size.
+    pub fn ty(&self) -> Type {
+        match self {
+            Self::Bool => Type::Bool,
+            Self::Range(..) | Self::Int | Self::Queue { .. } => Type::Int,
+            Self::Real | Self::Clock => Type::Real,
+        }
+    }
 }
 
 pub struct Module {
@@ -278,8 +330,12 @@ pub struct Command {
     pub action: Option<Reference>,
     /// Written with `<>` instead of `[]`.
     pub markovian: bool,
+    /// Written `[a?]`.
+    pub listens: bool,
     pub guard: Term,
-    pub branches: Box<[Branch]>,
+    /// What follows `after`.
+    pub delay: Option<Term>,
+    pub branches: Vec<Repeated<Branch>>,
     /// As [`Term::is_indexed`].
     pub is_indexed: bool,
     pub loc: Loc,
@@ -287,12 +343,27 @@ pub struct Command {
 
 pub struct Branch {
     pub weight: Option<Term>,
-    pub assignments: Box<[Assignment]>,
+    pub updates: Vec<Repeated<Update>>,
 }
 
-pub struct Assignment {
-    pub variable: Reference,
-    pub value: Term,
+pub struct Update {
+    pub target: Reference,
+    pub change: Change,
+    pub loc: Loc,
+}
+
+pub enum Change {
+    Assign(Term),
+    Push(Vec<Term>),
+    Pop,
+}
+
+/// `observe "o" … endobserve`. Each item has an action.
+pub struct Observation {
+    pub name: Loc,
+    /// The index ranges of a family.
+    pub ranges: Vec<Range>,
+    pub items: Vec<Repeated<RewardItem>>,
 }
 
 pub struct Rewards {
@@ -345,6 +416,7 @@ pub struct PrismFile {
     pub initial: Option<Term>,
     pub systems: Vec<System>,
     pub rewards: Vec<Rewards>,
+    pub observations: Vec<Observation>,
     pub warnings: Vec<String>,
 }
 

@@ -41,6 +41,9 @@ pub enum Token {
     Iff,
     #[token("..")]
     Dots,
+    /// The `.born` of `head(q).born`. Anywhere else its point is a stray.
+    #[regex(r"\.[A-Za-z_][A-Za-z0-9_]*")]
+    Field,
     /// What starts no token. It is an error once the parser meets it.
     Stray,
     End,

@@ -1,11 +1,13 @@
 //! From terms to typed expressions.
 
+use super::draw::Drawing;
 use super::frame::Frame;
+use super::function::has_parameter;
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
 use crate::model::builder::{self, Sort, deeper, within_limits};
 use crate::model::{Comparison, Expr, Op, Real};
-use crate::syntax::prism::ast::{Function, Loc, Term, TermKind};
+use crate::syntax::prism::ast::{Loc, Term, TermKind};
 
 impl Scope<'_> {
     pub fn expr(&mut self, frame: Frame, term: &Term) -> Result<Expr> {
@@ -23,21 +25,19 @@ impl Scope<'_> {
             TermKind::List(_) => return Err(frame.error(term.loc, "a list is not an expression")),
             TermKind::Quoted(name) => self.label(frame, *name)?,
             TermKind::Apply(op, terms) => self.apply(frame, term.loc, *op, terms)?,
-            TermKind::Call(name, terms) => {
-                let (name, function) = self.callee(frame, *name, Function::named, Function::NAMES)?;
-                if let Some(message) = function.misuse(frame.text(name), terms.len()) {
-                    return Err(frame.error(name, message).help("rename a function to one of as many arguments"));
-                }
-                self.apply(frame, term.loc, function.op, terms)?
-            }
+            TermKind::Call(callee, terms) => self.call(frame, term.loc, callee, terms)?,
+            TermKind::Field(entry, field) => self.field(frame, term.loc, entry, *field)?,
             TermKind::Product(factors) => self.product(frame, term.loc, factors)?,
             TermKind::Implies(pair) => {
                 let premise = self.sorted(frame, &pair[0], Sort::Bool)?.not();
                 if premise.as_bool() == Some(true) && pair[1].is_indexed {
                     return Ok(premise);
                 }
-                let operands = vec![premise, self.sorted(frame, &pair[1], Sort::Bool)?];
-                self.builder.combine(frame.site(term.loc), Op::Or, operands)?
+                let conclusion = self.conditionally(|scope| {
+                    scope.draws.assume(&premise, false);
+                    scope.sorted(frame, &pair[1], Sort::Bool)
+                })?;
+                self.builder.combine(frame.site(term.loc), Op::Or, vec![premise, conclusion])?
             }
             TermKind::Iff(pair) => {
                 let operands =
@@ -69,7 +69,11 @@ impl Scope<'_> {
         })
     }
 
-    fn apply(&mut self, frame: Frame, loc: Loc, op: Op, terms: &[Term]) -> Result<Expr> {
+    pub fn apply(&mut self, frame: Frame, loc: Loc, op: Op, terms: &[Term]) -> Result<Expr> {
+        self.conditionally(|scope| scope.apply_in_order(frame, loc, op, terms))
+    }
+
+    fn apply_in_order(&mut self, frame: Frame, loc: Loc, op: Op, terms: &[Term]) -> Result<Expr> {
         let mut operands: Vec<Expr> = Vec::with_capacity(terms.len());
         // What constants rule out may have indices out of range. Plain PRISM is checked all the same.
         let mut is_decided = false;
@@ -84,7 +88,16 @@ impl Scope<'_> {
             if is_decided && term.is_indexed {
                 continue;
             }
-            operands.push(self.sorted(frame, term, Sort::of_operand(op, &operands))?);
+            let operand = self.conditionally(|scope| {
+                if op == Op::Ite && index > 0 {
+                    scope.draws.assume(&operands[0], index == 1);
+                }
+                scope.sorted(frame, term, Sort::of_operand(op, &operands))
+            })?;
+            if matches!(op, Op::And | Op::Or) {
+                self.draws.assume(&operand, op == Op::And);
+            }
+            operands.push(operand);
         }
         self.builder.apply(frame.site(loc), op, operands)
     }
@@ -112,9 +125,21 @@ impl Scope<'_> {
         self.builder.timed(frame.site(term.loc), expr)
     }
 
+    /// A term that is read at one moment, so that clocks are values in it.
+    pub fn value(&mut self, frame: Frame, term: &Term, sort: Sort) -> Result<Expr> {
+        let expr = self.sorted(frame, term, sort)?;
+        self.builder.as_value(frame.site(term.loc), expr)
+    }
+
     /// A literal of any type. `what` names it in an error.
     pub fn constant(&mut self, frame: Frame, term: &Term, what: &str) -> Result<Expr> {
-        builder::constant(frame.site(term.loc), self.expr(frame, term)?, what)
+        let expr = self.drawing(Drawing::Refused, |scope| scope.expr(frame, term))?;
+        if has_parameter(&expr) {
+            self.wants_constant_argument = true;
+            let error = frame.error(term.loc, format!("{what} must be constant, but it depends on an argument"));
+            return Err(error.help("call the function with a constant there"));
+        }
+        builder::constant(frame.site(term.loc), expr, what)
     }
 
     pub fn constant_int(&mut self, frame: Frame, term: &Term, what: &str) -> Result<i64> {

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::frame::{Binding, Frame};
+use super::function::index_of_extreme;
 use super::scope::Scope;
 use crate::base::error::Result;
 use crate::model::builder::Sort;
@@ -22,7 +23,7 @@ pub fn length(values: &RangeInclusive<i64>) -> i128 {
     (i128::from(*values.end()) - i128::from(*values.start()) + 1).max(0)
 }
 
-fn within_member_limit(frame: Frame, loc: Loc, what: &str, members: i128) -> Result<()> {
+pub fn within_member_limit(frame: Frame, loc: Loc, what: &str, members: i128) -> Result<()> {
     if members <= MAX_MEMBERS as i128 {
         return Ok(());
     }
@@ -57,7 +58,7 @@ impl Scope<'_> {
     }
 
     /// Visits the values that meet the condition, for as long as `visit` returns true.
-    fn select(
+    pub fn select(
         &mut self,
         frame: Frame,
         over: &Selection,
@@ -96,29 +97,33 @@ impl Scope<'_> {
 
     pub fn aggregate(&mut self, frame: Frame, loc: Loc, aggregate: &Aggregate) -> Result<Expr> {
         let Aggregate { name, over, body } = aggregate;
-        let help = "the aggregates are sum, count, all, any, min and max";
-        let (_, Fold { op, counts }) = self.callee(frame, *name, Fold::named, help)?;
+        let help = format!("an aggregate is {}", Fold::NAMES);
+        let (_, Fold { op, counts, gives_index }) = self.callee(frame, *name, Fold::named, &help)?;
         let sort = if counts { Sort::Bool } else { Sort::of_operand(op, &[]) };
-        let mut operands = Vec::new();
-        self.select(frame, over, |scope, frame| {
+        let (mut operands, mut indices) = (Vec::new(), Vec::new());
+        let visit = |scope: &mut Self, frame: Frame| {
             let operand = scope.sorted(frame, body, sort)?;
-            if counts && operand.has_clock() {
-                return Err(frame.error(body.loc, "a count cannot depend on a clock").help("use `all` or `any`"));
+            if matches!(op, Op::And | Op::Or) {
+                scope.draws.assume(&operand, op == Op::And);
             }
             let decides = matches!((op, operand.as_bool()), (Op::And, Some(false)) | (Op::Or, Some(true)));
             operands.push(if counts { operand.indicator() } else { operand });
+            indices.extend(frame.indices.last().filter(|_| gives_index).map(|&(_, index)| index));
             Ok(!decides)
-        })?;
+        };
+        self.conditionally(|scope| scope.select(frame, over, visit))?;
         if operands.is_empty() && matches!(op, Op::Min | Op::Max) {
             let error = frame.error(loc, "an empty range has no least or greatest value");
             return Err(error.help("rule the case out with `condition ? … : …`"));
         }
+        if gives_index {
+            return Ok(index_of_extreme(op, &indices, operands));
+        }
         self.builder.combine(frame.site(loc), op, operands)
     }
 
-    /// The indices of a reference, which must be constant unless it is to an array of constants.
     pub fn constant_indices(&mut self, frame: Frame, reference: &Reference) -> Result<Vec<i64>> {
-        let what = "the index of a variable, an action or a formula";
+        let what = "this index";
         reference.indices.iter().map(|index| self.constant_int(frame, index, what)).collect()
     }
 

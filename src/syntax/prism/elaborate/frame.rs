@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 
 use crate::base::error::{Error, ErrorKind};
 use crate::base::source::{Source, Span};
+use crate::model::Expr;
 use crate::model::builder::{Dialect, Site};
 use crate::syntax::prism::ast::{Loc, Range};
 use crate::syntax::unknown;
@@ -21,6 +22,8 @@ pub type Renaming<'a> = HashMap<&'a str, Loc>;
 pub struct Frame<'a> {
     source: &'a Arc<Source>,
     pub indices: &'a [Binding<'a>],
+    /// The parameters of the function whose body this is, and what stands for them.
+    arguments: &'a [(&'a str, Expr)],
     pub renaming: Option<&'a Renaming<'a>>,
     /// A model does not see what property files define.
     pub in_model: bool,
@@ -28,11 +31,11 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     pub fn model(source: &'a Arc<Source>) -> Self {
-        Self { source, indices: &[], renaming: None, in_model: true }
+        Self { source, indices: &[], arguments: &[], renaming: None, in_model: true }
     }
 
     pub fn properties(source: &'a Arc<Source>) -> Self {
-        Self { source, indices: &[], renaming: None, in_model: false }
+        Self { source, indices: &[], arguments: &[], renaming: None, in_model: false }
     }
 
     pub fn with(self, renaming: &'a Renaming<'a>) -> Self {
@@ -41,6 +44,10 @@ impl<'a> Frame<'a> {
 
     pub fn at(self, indices: &'a [Binding<'a>]) -> Self {
         Self { indices, ..self }
+    }
+
+    pub fn given(self, arguments: &'a [(&'a str, Expr)]) -> Self {
+        Self { arguments, ..self }
     }
 
     pub fn renamed_by(self, renaming: Option<&'a Renaming<'a>>) -> Self {
@@ -54,6 +61,13 @@ impl<'a> Frame<'a> {
     /// The value of a name, if it is an index here.
     pub fn index(self, name: Loc) -> Option<i64> {
         self.indices.iter().find(|&&(index, _)| index == self.text(name)).map(|&(_, value)| value)
+    }
+
+    /// The value of a name, if it is an index or a parameter here.
+    pub fn local(self, name: Loc) -> Option<Expr> {
+        let argument =
+            || self.arguments.iter().find(|(own, _)| *own == self.text(name)).map(|(_, value)| value.clone());
+        self.index(name).map(Expr::int).or_else(argument)
     }
 
     pub fn text(self, loc: Loc) -> &'a str {

@@ -1,18 +1,25 @@
 //! From syntax trees to a typed [`Model`] and its properties.
 
+mod cells;
+mod command;
 mod complete;
+mod draw;
 mod expression;
 mod extend;
 mod family;
 mod frame;
+mod function;
 mod imported;
 mod model;
 mod module;
+mod observation;
 mod path;
 mod property;
+mod queue;
 mod reference;
 mod scope;
 mod system;
+mod variables;
 
 use std::cell::RefCell;
 use std::ops::Range;

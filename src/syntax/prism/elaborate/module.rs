@@ -8,9 +8,9 @@ use super::family::indexed_name;
 use super::frame::{Binding, Frame, Renaming};
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
-use crate::model::builder::{Builder, Site, Sort, converted};
-use crate::model::{ActionId, Assignment, Branch, Command, Expr, Invariant, ModelType, Module, ModuleId, PortId};
-use crate::syntax::prism::ast::{self, Body, Loc, ModuleContent, PrismFile, Range};
+use crate::model::builder::{Builder, Site};
+use crate::model::{ActionId, Invariant, ModelType, Module, ModuleId, PortId};
+use crate::syntax::prism::ast::{self, Body, Loc, ModuleContent, PrismFile, Range, Repeated};
 use crate::syntax::unknown;
 
 pub fn find_action(builder: &Builder, site: impl Site, name: &str) -> Result<ActionId> {
@@ -18,8 +18,13 @@ pub fn find_action(builder: &Builder, site: impl Site, name: &str) -> Result<Act
     builder.find_action(name).ok_or_else(|| unknown(name, "action", known).at(&site.span()))
 }
 
-/// A module's alphabet, with `None` for its unlabelled commands. An action whose guards are all false has no port.
-pub type Ports = BTreeMap<Option<ActionId>, Option<PortId>>;
+#[derive(Default)]
+pub struct Ports {
+    /// A module's alphabet, with `None` for its unlabelled commands. An action whose guards are all false has no port.
+    pub taken: BTreeMap<Option<ActionId>, Option<PortId>>,
+    /// The actions that it listens to.
+    pub heard: BTreeMap<Option<ActionId>, Option<PortId>>,
+}
 
 /// A module as a body and the renaming to read it with, which is empty for an original.
 pub struct Expanded<'a> {
@@ -66,8 +71,16 @@ pub fn expand_renamings<'a>(scope: &Scope, file: &'a PrismFile) -> Result<Vec<Ex
     let expand = |module: &'a ast::Module| {
         let (base, pairs) = match &module.content {
             ModuleContent::Body(body) => {
-                let mut names = body.variables.iter().map(|variable| &variable.declared);
-                if let Some(bare) = names.find(|name| name.indices.is_empty() && !module.ranges.is_empty()) {
+                if let (Some(listener), Some(_)) =
+                    (Repeated::written(&body.commands).into_iter().find(|command| command.listens), file.system())
+                {
+                    let error = Error::unsupported("a listener is not supported in a model with a `system` block");
+                    return Err(error
+                        .at(&frame.span(listener.loc))
+                        .help("drop the block: modules synchronise on shared actions"));
+                }
+                if let Some(bare) = body.variables.iter().find(|it| it.indices.is_empty() && !module.ranges.is_empty())
+                {
                     let name = frame.text(bare.name);
                     let error = frame.error(bare.name, format!("`{name}` is in a family, so it needs its indices"));
                     return Err(error.help(format!("declare it as in `{name}[i] : …`")));
@@ -89,7 +102,7 @@ pub fn expand_renamings<'a>(scope: &Scope, file: &'a PrismFile) -> Result<Vec<Ex
             None => return Err(frame.unknown(base, "module", by_name.keys().copied())),
         };
         let renaming = renaming(scope, frame, pairs)?;
-        let mut variables = body.variables.iter().map(|variable| frame.text(variable.declared.name));
+        let mut variables = body.variables.iter().map(|variable| frame.text(variable.name));
         if let Some(kept) = variables.find(|name| !renaming.contains_key(name)) {
             let error = frame.error(module.name, format!("the variable `{kept}` is not renamed in this copy"));
             return Err(error.help(format!("add `{kept}=NEW_NAME` to the list")));
@@ -131,61 +144,11 @@ impl Member<'_> {
         let indices: Vec<_> = self.indices.iter().map(|&(_, value)| value).collect();
         let (name, span) = (indexed_name(frame.text(name), &indices), frame.span(name));
         scope.builder.model.modules.push(Module { name, invariant, span });
-        let mut ports = Ports::new();
+        let mut ports = Ports::default();
         scope.repeat(frame, &body.commands, &mut |scope, frame, written| {
-            if written.markovian && !kind.has_rates() {
-                let message = format!("`<>` marks a command with rates, but the model type is {}", kind.name());
-                return Err(frame.error(written.loc, message).help("write `[]`, or make the model an `ma`"));
-            }
-            let action = written.action.as_ref().map(|action| scope.action_name(frame, action)).transpose()?;
-            let action = action.map(|name| scope.builder.action(&name));
-            let port = ports.entry(action).or_default();
-            let guard = scope.timed_condition(frame, &written.guard)?;
-            let is_ruled_out = guard.as_bool() == Some(false);
-            let looked_at = if is_ruled_out && written.is_indexed { &[] } else { &written.branches[..] };
-            let branches = looked_at.iter().map(|written| branch(scope, frame, id, written));
-            let branches = branches.collect::<Result<_>>()?;
-            scope.builder.spend(frame.site(written.loc), 2 + 2 * written.branches.len())?;
-            if is_ruled_out {
-                return Ok(());
-            }
-            let port = *port.get_or_insert_with(|| scope.builder.add_port(id));
-            let (markovian, span) = (written.markovian || kind == ModelType::Ctmc, frame.span(written.loc));
-            scope.builder.add_command(port, Command { module: id, guard, markovian, branches, timer: None, span });
-            Ok(())
+            scope.command(frame, id, written, &mut ports)
         })?;
         scope.leave_module();
         Ok(ports)
     }
-}
-
-fn branch(scope: &mut Scope, frame: Frame, module: ModuleId, written: &ast::Branch) -> Result<Branch> {
-    let weight = match &written.weight {
-        Some(term) => {
-            let weight = scope.sorted(frame, term, Sort::Number)?.to_real();
-            scope.builder.clock_free(frame.site(term.loc), weight, "a probability")?
-        }
-        None => Expr::real(1.0),
-    };
-    let assignments = written.assignments.iter().map(|written| assignment(scope, frame, module, written));
-    let assignments = assignments.collect::<Result<_>>()?;
-    scope.builder.branch(weight, assignments)
-}
-
-fn assignment(scope: &mut Scope, frame: Frame, module: ModuleId, written: &ast::Assignment) -> Result<Assignment> {
-    let (target, term) = (written.variable.name, &written.value);
-    let variable = scope.assigned(frame, &written.variable)?;
-    let (model, site) = (&scope.builder.model, frame.site(term.loc));
-    if model[variable].owner.is_some_and(|owner| owner != module) {
-        let (module, name) = (&model[module].name, &model[variable].name);
-        let message = format!("the module `{module}` assigns `{name}`, which belongs to another");
-        return Err(frame.error(target, message).help("make it `global`, or synchronise with its module"));
-    }
-    let (value, name) = (scope.expr(frame, term)?, frame.text(frame.renamed(target)));
-    let value = match scope.builder.is_clock(variable) {
-        true => Sort::Number.check(site, value)?,
-        false => converted(site, value, scope.builder.read(variable).ty(), Some(name))?,
-    };
-    let value = scope.builder.clock_free(site, value, "an assigned value")?;
-    Ok(Assignment { variable, value, span: frame.span(target.to(term.loc)) })
 }

@@ -2,102 +2,95 @@
 
 use std::ops::RangeInclusive;
 
-use hashbrown::HashMap;
-
-use super::family::{indexed_name, length};
+use super::cells::Part;
+use super::draw::{Drawing, misplaced_draw};
+use super::family::length;
 use super::frame::Frame;
 use super::scope::{Definition, Scope, Symbol};
 use crate::base::error::Result;
-use crate::model::builder::Sort;
-use crate::model::{Domain, Expr, ModuleId, VarId, Variable};
+use crate::model::builder::{Sort, constant};
+use crate::model::{Comparison, Expr, Node};
 use crate::syntax::prism::ast::{self, DefinitionKind, Reference, TermKind};
 
 /// What one case of a look-up by the state counts as in the budget of nodes.
 const CASE_COST: usize = 4;
 
-impl Scope<'_> {
-    /// Adds the variables to the model. Their ranges come later, as constants may need the members of a family.
-    pub fn lay_out<'f>(
-        &mut self,
-        declarations: impl Iterator<Item = (Option<ModuleId>, Frame<'f>, &'f ast::Variable)>,
-    ) -> Result<()> {
-        let mut variables = HashMap::new();
-        for (owner, frame, ast::Variable { declared, domain, .. }) in declarations {
-            let (place, indices) = (frame.renamed(declared.name), self.constant_indices(frame, declared)?);
-            let domain = match domain {
-                ast::Domain::Bool => Domain::Bool,
-                ast::Domain::Range(..) | ast::Domain::Int => Domain::ANY_INT,
-                ast::Domain::Clock => Domain::Clock,
-            };
-            let name = indexed_name(frame.text(place), &indices);
-            let id = self.builder.add_variable(Variable { name, domain, owner, span: frame.span(place) });
-            if variables.insert((self.variable_name(frame, declared)?, indices), id).is_some() {
-                let error = frame.error(declared.loc, format!("`{}` is declared twice", self.builder.model[id].name));
-                return Err(error.help("give each variable of a family all of the family's indices"));
-            }
-            self.leave_module();
-        }
-        self.variables = Some(variables);
-        Ok(())
-    }
+/// Whether the value, or the fault, is the same in every state.
+fn is_fixed(expr: &Expr) -> bool {
+    expr.is_constant() || matches!(expr.node(), Node::Op(_, operands) if operands.iter().all(is_fixed))
+}
 
+impl Scope<'_> {
     pub fn read(&mut self, frame: Frame, reference: &Reference) -> Result<Expr> {
-        if let Some(value) = frame.index(reference.name) {
-            check_arity(frame, reference, 0)?;
-            return Ok(Expr::int(value));
+        if let Some(value) = frame.local(reference.name) {
+            return check_arity(frame, reference, 0).map(|()| value);
         }
         if !self.imported.names.is_empty() && !self.is_declared(frame.text(reference.name)) {
             return self.read_imported(frame, reference);
         }
-        let index = match self.symbol(frame, reference.name)? {
-            Symbol::Variable(name) => return self.variable(frame, reference, name).map(|id| self.builder.read(id)),
-            Symbol::Definition(index) => index,
+        if self.is_word(frame, reference, "now") {
+            return self.builder.now(frame.site(reference.loc));
+        }
+        match self.symbol(frame, reference.name)? {
+            Symbol::Variable(name) => {
+                let selected = self.plain_variable(frame, reference, name)?;
+                self.read_part(frame, &selected, Part::Value, None)
+            }
+            Symbol::Definition(index) if self.definitions[index].parameters.is_empty() => {
+                self.member(frame, reference, index, &[])
+            }
+            Symbol::Definition(_) => {
+                let name = frame.text(reference.name);
+                let error = frame.error(reference.loc, format!("`{name}` is a function, so it needs its arguments"));
+                Err(error.help(format!("write {name}(…)")))
+            }
+        }
+    }
+
+    /// Whether this is the built-in word, which any declared name hides.
+    pub fn is_word(&self, frame: Frame, reference: &Reference, word: &str) -> bool {
+        let name = frame.renamed(reference.name);
+        frame.text(name) == word
+            && reference.indices.is_empty()
+            && frame.local(reference.name).is_none()
+            && self.visible(frame, name).is_none()
+    }
+
+    /// The indices of a variable or a formula. They are literals unless they depend on the state.
+    pub fn indices(&mut self, frame: Frame, reference: &Reference) -> Result<Vec<Expr>> {
+        let mut index = |term: &ast::Term| {
+            let index = self.sorted(frame, term, Sort::Int)?;
+            if is_fixed(&index) { constant(frame.site(term.loc), index, "an index") } else { Ok(index) }
         };
+        reference.indices.iter().map(&mut index).collect()
+    }
+
+    /// The element of a definition that a reference picks, with the arguments of a function.
+    pub fn member(&mut self, frame: Frame, reference: &Reference, index: usize, arguments: &[Expr]) -> Result<Expr> {
         let Definition { kind, ranges, .. } = self.definitions[index];
         check_arity(frame, reference, ranges.len())?;
         let indices: Vec<_> = match kind {
             DefinitionKind::Constant(_) => {
                 reference.indices.iter().map(|index| self.sorted(frame, index, Sort::Int)).collect::<Result<_>>()?
             }
-            _ => self.constant_indices(frame, reference)?.into_iter().map(Expr::int).collect(),
+            _ => self.indices(frame, reference)?,
         };
-        self.element(frame, reference, index, Vec::new(), &indices)
-    }
-
-    /// The target of an assignment.
-    pub fn assigned(&mut self, frame: Frame, reference: &Reference) -> Result<VarId> {
-        if frame.index(reference.name).is_some() {
-            let message = format!("`{}` is an index, so it cannot be assigned", frame.text(reference.name));
-            return Err(frame.error(reference.name, message));
+        if matches!(kind, DefinitionKind::Constant(_))
+            && let Some(element) = self.constant_element(frame, reference, index, &indices)?
+        {
+            return Ok(element);
         }
-        self.variable(frame, reference, self.variable_name(frame, reference)?)
-    }
-
-    fn variable_name(&self, frame: Frame, reference: &Reference) -> Result<usize> {
-        let Symbol::Variable(name) = self.symbol(frame, reference.name)? else {
-            let name = frame.text(frame.renamed(reference.name));
-            return Err(frame.error(reference.name, format!("`{name}` is not a variable, so it cannot be assigned")));
-        };
-        Ok(name)
-    }
-
-    fn variable(&mut self, frame: Frame, reference: &Reference, name: usize) -> Result<VarId> {
-        check_arity(frame, reference, self.variable_names[name].1)?;
-        let member = (name, self.constant_indices(frame, reference)?);
-        let Some(variables) = &self.variables else {
-            let error = frame.error(reference.loc, "the members of a family cannot depend on the state");
-            return Err(error.help("use only numbers and constants here"));
-        };
-        variables.get(&member).copied().ok_or_else(|| {
-            let shown = |indices: &[i64]| indexed_name(frame.text(frame.renamed(reference.name)), indices);
-            let declared = variables.keys().filter(|(other, _)| *other == name).map(|(_, indices)| indices);
-            let help = match declared.clone().min().zip(declared.max()) {
-                Some((first, last)) => format!("the first is `{}` and the last is `{}`", shown(first), shown(last)),
-                None => "its family has no members".to_owned(),
-            };
-            let message = format!("the index is out of range: there is no variable `{}`", shown(&member.1));
-            frame.error(reference.loc, message).help(help)
-        })
+        let mark = self.draws.mark();
+        match self.element(frame, reference, index, Vec::new(), &indices, arguments) {
+            Err(_)
+                if kind == DefinitionKind::Formula
+                    && self.draws.drawing == Drawing::Refused
+                    && self.draws.since(mark) =>
+            {
+                Err(misplaced_draw(frame, reference.loc, &format!("`{}` makes a draw", frame.text(reference.name))))
+            }
+            result => result,
+        }
     }
 
     /// The range of the index that follows those in `known`.
@@ -137,8 +130,13 @@ impl Scope<'_> {
         index: usize,
         mut known: Vec<i64>,
         rest: &[Expr],
+        arguments: &[Expr],
     ) -> Result<Expr> {
-        let Some((next, rest)) = rest.split_first() else { return self.expand(index, known, frame.renaming) };
+        let (next, rest) = match rest.split_first() {
+            Some(split) => split,
+            None if arguments.is_empty() => return self.expand(index, known, frame.renaming),
+            None => return self.applied(frame, (index, known), arguments),
+        };
         let (values, loc) = (self.extent(index, &known)?, reference.indices[known.len()].loc);
         let (low, high) = (*values.start(), *values.end());
         let outside = |what: String| {
@@ -149,14 +147,18 @@ impl Scope<'_> {
         match next.as_int() {
             Some(value) if values.contains(&value) => {
                 known.push(value);
-                self.element(frame, reference, index, known, rest)
+                self.element(frame, reference, index, known, rest, arguments)
             }
             Some(value) => outside(format!("the index {value}")),
             None if values.is_empty() => outside("every index".to_owned()),
             None => {
                 self.builder.spend(frame.site(loc), length(&values) as usize * CASE_COST)?;
-                let cases =
-                    values.map(|value| self.element(frame, reference, index, [&known[..], &[value]].concat(), rest));
+                let cases = values.map(|value| {
+                    self.conditionally(|scope| {
+                        scope.draws.assume(&Expr::compare(next.clone(), Comparison::Equal, Expr::int(value)), true);
+                        scope.element(frame, reference, index, [&known[..], &[value]].concat(), rest, arguments)
+                    })
+                });
                 let cases: Vec<_> = cases.collect::<Result<_>>()?;
                 Ok(Expr::select(next, low, &cases))
             }
@@ -164,7 +166,7 @@ impl Scope<'_> {
     }
 }
 
-fn check_arity(frame: Frame, reference: &Reference, wanted: usize) -> Result<()> {
+pub fn check_arity(frame: Frame, reference: &Reference, wanted: usize) -> Result<()> {
     let (name, found) = (reference.name, reference.indices.len());
     let wanted = match wanted {
         _ if wanted == found => return Ok(()),

@@ -3,16 +3,18 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
+use super::cells::Cells;
 use super::deferred;
+use super::draw::{Drawing, Draws};
 use super::family::indexed_name;
 use super::frame::{Frame, Renaming};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::Span;
 use crate::logic::Operator;
 use crate::model::builder::{Builder, Sort, converted, given_twice, given_value, missing_constant};
-use crate::model::{Expr, Model, VarId};
+use crate::model::{Expr, Model, Type};
 use crate::syntax::prism::ast::{self, DefinitionKind, Loc, Range, Term, TermKind};
 use crate::syntax::unknown;
 
@@ -33,7 +35,18 @@ pub struct Definition<'a> {
     pub kind: DefinitionKind,
     pub name: Loc,
     pub ranges: &'a [Range],
+    pub parameters: &'a [(Loc, Type)],
     pub body: Option<&'a Term>,
+}
+
+/// What the variables that differ only in their indices have in common.
+#[derive(Clone)]
+pub struct VariableName<'a> {
+    /// Where it is first declared.
+    pub span: Span,
+    pub indices: usize,
+    /// Those of a queue; none for a plain variable.
+    pub fields: Vec<(&'a str, Type)>,
 }
 
 /// The number of a [`Symbol`], and values for its indices.
@@ -52,16 +65,23 @@ pub struct Scope<'a> {
     quoted: HashMap<&'a str, usize>,
     /// The names that a property shares with a label or another property. Each is an error where it is used.
     pub clashes: HashMap<&'a str, Error>,
-    /// For each name of variables, where it is first declared and how many indices it takes.
-    pub variable_names: Vec<(Span, usize)>,
-    /// Set once the families are laid out.
-    pub variables: Option<HashMap<Member, VarId>>,
+    pub variable_names: Vec<VariableName<'a>>,
+    pub cells: Cells,
     pub definitions: Vec<Definition<'a>>,
     /// The range of a definition's next index, after those that are given.
     pub extents: HashMap<Member, RangeInclusive<i64>>,
     expansions: HashMap<Member, Expansion>,
     /// Formulas as the renamed module at hand reads them.
     renamed_expansions: HashMap<Member, Expansion>,
+    /// The bodies of functions, by those of their arguments that are constant.
+    pub bodies: HashMap<(Member, Vec<Option<Expr>>), Expr>,
+    /// The functions whose arguments must be written into their bodies.
+    pub inlined: HashSet<Member>,
+    /// The functions whose bodies are being read.
+    pub calling: HashSet<Member>,
+    /// Set when a parameter stands where only a constant may.
+    pub wants_constant_argument: bool,
+    pub draws: Draws,
     pub builder: Builder,
     /// Set once the model is built, so that properties can ask about it.
     pub model: Option<Arc<Model>>,
@@ -80,25 +100,29 @@ impl AsMut<Builder> for Scope<'_> {
 
 impl<'a> Scope<'a> {
     /// Variables may share a name if they have as many indices, as a sink's `s[0]` and a family's `s[i]` do.
-    pub fn declare_variable(&mut self, frame: Frame<'a>, name: Loc, indices: usize) -> Result<()> {
+    pub fn declare_variable(&mut self, frame: Frame<'a>, name: Loc, variable: &ast::Variable) -> Result<()> {
+        let (indices, mut fields) = (variable.indices.len(), Vec::new());
+        if let ast::Domain::Queue { fields: written, .. } = &variable.domain {
+            fields.extend(written.iter().map(|(name, domain)| (frame.text(*name), domain.ty())));
+        }
         if let Some(&Symbol::Variable(earlier)) = self.names.get(frame.text(name))
             && indices > 0
-            && self.variable_names[earlier].1 == indices
+            && (self.variable_names[earlier].indices, &self.variable_names[earlier].fields) == (indices, &fields)
         {
             return Ok(());
         }
         self.declare(frame, name, Symbol::Variable(self.variable_names.len()))?;
-        self.variable_names.push((frame.span(name), indices));
+        self.variable_names.push(VariableName { span: frame.span(name), indices, fields });
         Ok(())
     }
 
     pub fn define(&mut self, frame: Frame<'a>, definition: &'a ast::Definition) -> Result<()> {
-        let &ast::Definition { kind, name, ref ranges, ref body } = definition;
+        let &ast::Definition { kind, name, ref ranges, ref parameters, ref body } = definition;
         match kind {
             DefinitionKind::Label => self.declare_quoted(frame, name)?,
             _ => self.declare(frame, name, Symbol::Definition(self.definitions.len()))?,
         }
-        self.definitions.push(Definition { frame, kind, name, ranges, body: body.as_ref() });
+        self.definitions.push(Definition { frame, kind, name, ranges, parameters, body: body.as_ref() });
         Ok(())
     }
 
@@ -119,7 +143,8 @@ impl<'a> Scope<'a> {
 
     fn define_property(&mut self, frame: Frame<'a>, name: Loc, body: &'a Term) -> Result<()> {
         self.declare_quoted(frame, name)?;
-        self.definitions.push(Definition { frame, kind: DefinitionKind::Formula, name, ranges: &[], body: Some(body) });
+        let kind = DefinitionKind::Formula;
+        self.definitions.push(Definition { frame, kind, name, ranges: &[], parameters: &[], body: Some(body) });
         Ok(())
     }
 
@@ -141,7 +166,7 @@ impl<'a> Scope<'a> {
 
     fn declared_twice(&self, frame: Frame, name: Loc, earlier: Symbol) -> Error {
         let other = match earlier {
-            Symbol::Variable(index) => self.variable_names[index].0.clone(),
+            Symbol::Variable(index) => self.variable_names[index].span.clone(),
             Symbol::Definition(index) => self.definitions[index].frame.span(self.definitions[index].name),
         };
         let error = frame.error(name, format!("`{}` is declared twice", frame.text(name)));
@@ -185,12 +210,15 @@ impl<'a> Scope<'a> {
     /// Checks every constant and all that the model defines. Going in order keeps long chains of them shallow.
     pub fn check_definitions(&mut self) -> Result<()> {
         for index in 0..self.definitions.len() {
-            let Definition { frame, kind, ranges, .. } = self.definitions[index];
-            if !ranges.is_empty() {
-                deferred(self.check_array(index)).map(drop)?;
-            } else if frame.in_model || matches!(kind, DefinitionKind::Constant(_)) {
-                deferred(self.expand(index, Vec::new(), None)).map(drop)?;
-            }
+            let Definition { frame, kind, ranges, parameters, .. } = self.definitions[index];
+            let check = |scope: &mut Self| match kind {
+                _ if !ranges.is_empty() => scope.check_array(index),
+                DefinitionKind::Formula | DefinitionKind::Label if !frame.in_model => Ok(()),
+                _ if !parameters.is_empty() => scope.check_function(index),
+                _ => scope.expand(index, Vec::new(), None).map(drop),
+            };
+            let drawing = if kind == DefinitionKind::Formula { Drawing::Dropped } else { Drawing::Refused };
+            deferred(self.drawing(drawing, check)).map(drop)?;
         }
         Ok(())
     }
@@ -217,14 +245,19 @@ impl<'a> Scope<'a> {
         self.renamed_expansions.clear();
     }
 
+    fn is_visible(&self, frame: Frame, symbol: Symbol) -> bool {
+        !matches!(symbol, Symbol::Definition(index) if frame.in_model && !self.definitions[index].frame.in_model)
+    }
+
+    /// What a name means that is renamed already. A built-in word is one only if this is nothing.
+    pub fn visible(&self, frame: Frame, name: Loc) -> Option<Symbol> {
+        self.names.get(frame.text(name)).copied().filter(|&symbol| self.is_visible(frame, symbol))
+    }
+
     pub fn symbol(&self, frame: Frame, name: Loc) -> Result<Symbol> {
         let name = frame.renamed(name);
-        let visible = |symbol: &Symbol| match *symbol {
-            Symbol::Definition(index) => !frame.in_model || self.definitions[index].frame.in_model,
-            Symbol::Variable(_) => true,
-        };
-        self.names.get(frame.text(name)).copied().filter(visible).ok_or_else(|| {
-            let known = self.names.iter().filter(|(_, symbol)| visible(symbol)).map(|(&name, _)| name);
+        self.visible(frame, name).ok_or_else(|| {
+            let known = self.names.iter().filter(|&(_, &symbol)| self.is_visible(frame, symbol)).map(|(&name, _)| name);
             let error = frame.unknown(name, "name", known);
             match !frame.in_model && self.quoted.contains_key(frame.text(name)) {
                 true => error.help(format!("a label is written in double quotes: \"{}\"", frame.text(name))),
@@ -255,7 +288,7 @@ impl<'a> Scope<'a> {
 
     /// Formulas are expanded before a module is renamed, so the renaming reaches into them, but not into constants.
     pub fn expand(&mut self, index: usize, indices: Vec<i64>, renaming: Option<&Renaming>) -> Result<Expr> {
-        let Definition { frame, kind, name, ranges, body } = self.definitions[index];
+        let Definition { frame, kind, name, ranges, body, .. } = self.definitions[index];
         let renaming = renaming.filter(|_| kind == DefinitionKind::Formula);
         let member = (index, indices);
         let shown = || indexed_name(frame.text(name), &member.1);
@@ -279,6 +312,7 @@ impl<'a> Scope<'a> {
         self.memo(renaming).insert(member.clone(), Expansion::Started);
         let indices: Vec<_> = ranges.iter().zip(&member.1).map(|(range, &value)| frame.binding(range, value)).collect();
         let (frame, operators) = (frame.renamed_by(renaming).at(&indices), self.operators.len());
+        let mark = self.draws.mark();
         let result = match (kind, body) {
             (_, None) => Err(self.unset(index)),
             (DefinitionKind::Formula, Some(body)) => self.expr(frame, body),
@@ -289,8 +323,9 @@ impl<'a> Scope<'a> {
                 value.and_then(|value| converted(frame.site(body.loc), value, ty, Some(frame.text(name))))
             }
         };
-        // The indices of operators hold within one formula only, and a fault may be that of a budget.
-        if self.operators.len() > operators || result.as_ref().is_err_and(|e| e.kind() != ErrorKind::MissingConstant) {
+        // The indices of operators hold within one formula only, each use draws anew, and a fault may be a budget's.
+        let is_single_use = self.operators.len() > operators || self.draws.since(mark);
+        if is_single_use || result.as_ref().is_err_and(|e| e.kind() != ErrorKind::MissingConstant) {
             self.memo(renaming).remove(&member);
         } else {
             self.memo(renaming).insert(member, Expansion::Done(result.clone()));

@@ -20,8 +20,15 @@ type Moves = BTreeMap<Option<ActionId>, Ways>;
 
 pub fn compose(builder: &mut Builder, file: &PrismFile, ports: Vec<Ports>) -> Result<()> {
     let frame = Frame::model(&file.source);
+    let mut listeners = HashMap::<_, Vec<PortId>>::new();
+    for Ports { taken, heard } in &ports {
+        for (&action, &port) in heard.iter().filter(|(action, _)| !taken.contains_key(action)) {
+            listeners.entry(action).or_default().extend(port);
+        }
+    }
     let alone = |ports: Ports| -> Moves {
-        ports.into_iter().map(|(action, port)| (action, port.map(|port| vec![port]).into_iter().collect())).collect()
+        let taken = ports.taken.into_iter();
+        taken.map(|(action, port)| (action, port.map(|port| vec![port]).into_iter().collect())).collect()
     };
     let modules = ports.into_iter().map(alone);
     let loc = file.system().map_or(file.modules[0].name, |system| system.loc);
@@ -45,7 +52,10 @@ pub fn compose(builder: &mut Builder, file: &PrismFile, ports: Vec<Ports>) -> Re
         }
     }
     let syncs = moves.into_iter().flat_map(|(action, ways)| ways.into_iter().map(move |ports| (action, ports)));
-    composer.builder.synchronise(syncs.map(|(action, ports)| Synchronisation::new(action, ports)).collect())
+    // Listeners rule out a `system` block, so each action has one synchronisation at most.
+    let listened =
+        |(action, ports)| Synchronisation { action, ports, listeners: listeners.remove(&action).unwrap_or_default() };
+    composer.builder.synchronise(syncs.map(listened).collect())
 }
 
 fn named_systems(file: &PrismFile) -> Result<HashMap<&str, Option<&Process>>> {

@@ -172,36 +172,53 @@ impl Parser<'_> {
             return Ok(aggregate);
         }
         let name = self.advance();
-        if self.indices_follow() {
-            return self.reference(name).map(TermKind::Name);
+        if word == "func" && self.eat_mark(b'(') {
+            let name = self.ended_by(b',', |parser| parser.name("the name of a function"))?;
+            return self.call(Reference { name, indices: Box::new([]), loc: name });
         }
-        let may_end_here = matches!(self.grammar, Grammar::Bound | Grammar::Threshold)
-            || (self.grammar == Grammar::State && self.starts_line());
-        if (may_end_here && Function::named(word).is_none() && word != "func") || !self.eat_mark(b'(') {
-            return Ok(TermKind::Name(Reference { name, indices: Box::new([]), loc: name }));
+        let reference = match self.indices_follow() {
+            true => self.reference(name)?,
+            false => Reference { name, indices: Box::new([]), loc: name },
+        };
+        let may_end_here = match self.grammar {
+            Grammar::Bound | Grammar::Threshold => !self.calls_in_bounds || self.previous().end < self.here().start,
+            grammar => grammar == Grammar::State && self.starts_line(),
+        };
+        let is_function = reference.indices.is_empty() && Function::named(word).is_some();
+        if (may_end_here && !is_function) || !self.eat_mark(b'(') {
+            return Ok(TermKind::Name(reference));
         }
-        if word != "func" {
-            return self.call(name);
-        }
-        let name = self.name("the name of a function")?;
-        self.expect_mark(b',')?;
-        self.call(name)
+        self.call(reference)
     }
 
-    fn call(&mut self, name: Loc) -> Result<TermKind> {
-        let word = name.text(self.source);
-        let Some(function) = Function::named(word) else {
-            let error = self.error(name, format!("unknown function `{word}`"));
-            return Err(error.help(match word {
-                "sum" | "count" | "all" | "any" => format!("`{word}` takes a range first, as in {word}(j : 1..N, …)"),
-                _ => Function::NAMES.to_owned(),
-            }));
-        };
-        let arguments = self.listed(b')', Self::parenthesised)?;
-        match function.misuse(word, arguments.len()) {
-            Some(message) => Err(self.error(self.since(name), message)),
-            None => Ok(TermKind::Call(name, arguments.into())),
+    /// The arguments after the opening bracket, and the field that may follow them.
+    fn call(&mut self, function: Reference) -> Result<TermKind> {
+        let arguments = if self.eat_mark(b')') { Vec::new() } else { self.listed(b')', Self::parenthesised)? };
+        let start = function.name;
+        let call = TermKind::Call(Box::new(function), arguments.into());
+        if self.peek() != Token::Field {
+            return Ok(call);
         }
+        let (call, field) = (self.finish(start, call), self.advance());
+        Ok(TermKind::Field(Box::new(call), Loc { start: field.start + 1, ..field }))
+    }
+
+    /// Parses as PRISM does, to which `F<=f(x) …` has the bound `f`. Only if that fails is it a call.
+    pub(super) fn term_with_bounds(&mut self) -> Result<Term> {
+        let first = self.next;
+        let error = match self.term() {
+            Err(error) if !error.is_stop() => error,
+            parsed => return parsed,
+        };
+        let fault = std::mem::replace(&mut self.next, first);
+        self.calls_in_bounds = true;
+        let parsed = self.term();
+        self.calls_in_bounds = false;
+        if parsed.is_ok() || self.next > fault {
+            return parsed;
+        }
+        self.next = fault;
+        Err(error)
     }
 }
 

@@ -20,13 +20,13 @@ impl Parser<'_> {
             let range = parser.range()?;
             if parser.peek() == Token::Mark(b'|') {
                 let error = parser.error(parser.here(), "the range of a declaration cannot have a condition");
-                return Err(error.help("only `for`, sum, count, all, any, min and max take one"));
+                return Err(error.help("only `for` and aggregates such as `sum` take one"));
             }
             Ok(range)
         })
     }
 
-    fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(super) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let start = self.here();
         if !self.eat_mark(b'[') {
             return Ok(Vec::new());
@@ -71,7 +71,7 @@ impl Parser<'_> {
         }
     }
 
-    fn range(&mut self) -> Result<Range> {
+    pub(super) fn range(&mut self) -> Result<Range> {
         let start = self.here();
         let is_named = self.ahead(1).0 == Token::Mark(b':');
         let index = is_named.then(|| self.name("a name for the index")).transpose()?;
@@ -103,7 +103,7 @@ impl Parser<'_> {
             return Ok(None);
         }
         if Fold::named(self.text()).is_none() {
-            return Err(self.expected("sum, count, all, any, min or max before a range"));
+            return Err(self.expected(&format!("{} before a range", Fold::NAMES)));
         }
         let name = self.here();
         let over = self.ended_by(b',', Self::selection)?;
@@ -142,5 +142,23 @@ impl Parser<'_> {
             items.push(self.nested(|parser| parser.repeated(item))?);
         }
         Ok(Repeated::For(Box::new(over), items))
+    }
+
+    /// Items with a mark between them. A `for` around some counts as one, where `is_loop` says that it is theirs.
+    pub(super) fn joined<T>(
+        &mut self,
+        mark: u8,
+        is_loop: fn(&Self) -> bool,
+        item: fn(&mut Self) -> Result<T>,
+    ) -> Result<Vec<Repeated<T>>> {
+        self.separated(mark, |parser| {
+            if !is_loop(parser) {
+                return item(parser).map(Repeated::Once);
+            }
+            let over = parser.ended_by(b')', Self::selection)?;
+            let items = parser.nested(|parser| parser.joined(mark, is_loop, item))?;
+            parser.expect_word("endfor")?;
+            Ok(Repeated::For(Box::new(over), items))
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! Recursive descent from tokens to the syntax tree. This file is the cursor that the grammars share.
 
+mod command;
 mod expression;
 mod family;
 mod model;
@@ -7,6 +8,7 @@ mod path;
 mod property;
 mod property_file;
 mod system;
+mod variable;
 
 use std::sync::Arc;
 
@@ -47,6 +49,8 @@ pub struct Parser<'a> {
     grammar: Grammar,
     /// Where the latest index or range starts.
     last_index: Option<u32>,
+    /// Whether `f(2)` is a call even in a bound, where PRISM reads a bound and an operand.
+    calls_in_bounds: bool,
     /// Each message once, with the first place that it is about.
     warnings: Vec<(&'static str, Loc)>,
 }
@@ -71,7 +75,8 @@ impl<'a> Parser<'a> {
     /// As [`Self::new`], but a stray character is an error only once the parser reaches it.
     fn with_strays(source: &'a Arc<Source>, grammar: Grammar) -> Result<Self> {
         let tokens = tokenize(source)?;
-        Ok(Self { source, tokens, next: 0, nesting: 0, grammar, last_index: None, warnings: Vec::new() })
+        let (last_index, calls_in_bounds, warnings) = Default::default();
+        Ok(Self { source, tokens, next: 0, nesting: 0, grammar, last_index, calls_in_bounds, warnings })
     }
 
     pub fn ahead(&self, by: usize) -> (Token, Loc) {
@@ -222,7 +227,7 @@ impl<'a> Parser<'a> {
 
     pub fn expected(&self, what: &str) -> Error {
         let (here, before) = (self.here(), self.previous());
-        if self.peek() == Token::Stray {
+        if matches!(self.peek(), Token::Stray | Token::Field) {
             return stray_character(self.source, here.start as usize);
         }
         if let Some(error) = lookalike(self.source, here.start as usize) {

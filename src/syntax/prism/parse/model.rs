@@ -5,16 +5,12 @@ use std::sync::Arc;
 use super::{EQUALS, Grammar, Parser};
 use crate::base::error::Result;
 use crate::base::source::Source;
-use crate::model::{Comparison, ModelType, Type};
+use crate::model::{ModelType, Type};
 use crate::syntax::prism::ast::{
-    Assignment, Body, Branch, Command, Definition, DefinitionKind, Domain, Earner, Loc, Module, ModuleContent,
-    PrismFile, Range, Reference, RewardItem, Rewards, Variable,
+    Body, Definition, DefinitionKind, Domain, Earner, Loc, Module, ModuleContent, Observation, PrismFile, Range,
+    Repeated, RewardItem, Rewards, Term, Variable,
 };
 use crate::syntax::prism::lexer::Token;
-
-/// The brackets of a Markovian command.
-const LESS: Token = Token::Compare(Comparison::Less);
-const GREATER: Token = Token::Compare(Comparison::Greater);
 
 impl PrismFile {
     pub fn parse(source: Arc<Source>) -> Result<Self> {
@@ -26,6 +22,7 @@ impl Parser<'_> {
     fn model(&mut self) -> Result<PrismFile> {
         let (mut kind, mut initial, mut systems) = (None, None, Vec::new());
         let (mut definitions, mut globals, mut modules, mut rewards) = (vec![], vec![], vec![], vec![]);
+        let mut observations = Vec::new();
         while self.peek() != Token::End {
             let start = self.here();
             let mut repeated = None;
@@ -39,6 +36,8 @@ impl Parser<'_> {
                 modules.push(self.module()?);
             } else if self.eat_word("rewards") {
                 rewards.push(self.rewards()?);
+            } else if self.eat_word("observe") {
+                observations.push(self.observation()?);
             } else if self.eat_word("init") {
                 repeated = initial.replace(self.term()?).map(|_| "`init` block");
                 self.expect_word("endinit")?;
@@ -56,8 +55,9 @@ impl Parser<'_> {
             return Err(error.help("commands go between `module NAME` and `endmodule`; a file may be cut short"));
         }
         let kind = self.settled_type(kind, &globals, &modules);
+        self.warn_of_deaf_listeners(&modules);
         let (source, warnings) = (Arc::clone(self.source), self.warnings());
-        Ok(PrismFile { source, kind, definitions, globals, modules, initial, systems, rewards, warnings })
+        Ok(PrismFile { source, kind, definitions, globals, modules, initial, systems, rewards, observations, warnings })
     }
 
     /// The type that PRISM gives a model, which is not always the one that is written.
@@ -66,15 +66,17 @@ impl Parser<'_> {
             ModuleContent::Body(body) => Some(body),
             ModuleContent::Renamed { .. } => None,
         });
-        let mut variables = globals.iter().chain(bodies.clone().flat_map(|body| &body.variables));
-        let has_clock = variables.any(|variable| matches!(variable.domain, Domain::Clock));
+        let variables = globals.iter().chain(bodies.clone().flat_map(|body| &body.variables));
+        let has_clock = variables.clone().any(|variable| matches!(variable.domain, Domain::Clock));
+        let has_timer = |body: &Body| Repeated::written(&body.commands).iter().any(|command| command.delay.is_some());
         let kind = match written {
             Some((ModelType::Mdp, loc)) if has_clock => {
                 self.warn(loc, "an mdp with clocks is a pta, as in PRISM, so bounds count time and not steps");
                 ModelType::Pta
             }
             Some((kind, _)) => kind,
-            None if has_clock => ModelType::Pta,
+            None if has_clock || variables.clone().any(|variable| variable.rate.is_some()) => ModelType::Pta,
+            None if bodies.clone().any(has_timer) => ModelType::Pta,
             None => ModelType::Mdp,
         };
         if let Some(invariant) = bodies.find_map(|body| body.invariant.as_ref()).filter(|_| kind != ModelType::Pta) {
@@ -120,6 +122,7 @@ impl Parser<'_> {
             return Ok(None);
         };
         let ranges = if kind == DefinitionKind::Label { Vec::new() } else { self.ranges()? };
+        let parameters = if kind == DefinitionKind::Formula { self.parameters()? } else { Vec::new() };
         let is_constant = matches!(kind, DefinitionKind::Constant(_));
         let body = if is_constant && ranges.is_empty() && self.peek() != EQUALS {
             None
@@ -133,34 +136,7 @@ impl Parser<'_> {
             Some(if is_list { self.list()? } else { self.term()? })
         };
         self.expect_mark(b';')?;
-        Ok(Some(Definition { kind, name, ranges, body }))
-    }
-
-    fn variable(&mut self) -> Result<Variable> {
-        let name = self.name("a name for the variable")?;
-        if self.peek() == Token::Mark(b'[') && matches!(self.ahead(2).0, Token::Mark(b':') | Token::Dots) {
-            let error = self.error(name, "a variable cannot have a range of indices");
-            return Err(error.help("declare it as `s[i] : …` in a family, `module m[i : 1..N]`"));
-        }
-        let declared = self.reference(name)?;
-        self.expect_mark(b':')?;
-        let domain = if self.eat_word("bool") {
-            Domain::Bool
-        } else if self.eat_word("int") {
-            Domain::Int
-        } else if self.eat_word("clock") {
-            Domain::Clock
-        } else {
-            self.expect(Token::Mark(b'['), "a range such as `[0..9]`, `bool`, `int` or `clock`")?;
-            let low = self.term()?;
-            if !self.eat(Token::Dots) {
-                return Err(self.error(self.here(), "expected `..`").help("a range is written [0..9]"));
-            }
-            Domain::Range(low, self.ended_by(b']', Self::term)?)
-        };
-        let initial = self.eat_word("init").then(|| self.term()).transpose()?;
-        self.expect_mark(b';')?;
-        Ok(Variable { declared, domain, initial })
+        Ok(Some(Definition { kind, name, ranges, parameters, body }))
     }
 
     fn module(&mut self) -> Result<Module> {
@@ -182,11 +158,10 @@ impl Parser<'_> {
         }
         let mut body = Body::default();
         while !self.eat_word("endmodule") {
-            if [Token::Mark(b'['), LESS].contains(&self.peek()) || self.loop_follows() {
+            if self.command_follows() {
                 body.commands.push(self.repeated(Self::command)?);
             } else if body.invariant.is_none() && self.eat_word("invariant") {
-                body.invariant = Some(self.term()?);
-                self.expect_word("endinvariant")?;
+                body.invariant = Some(self.invariant()?);
             } else if self.ahead(self.past_name(0)).0 == Token::Mark(b':') {
                 body.variables.push(self.variable()?);
             } else {
@@ -196,67 +171,41 @@ impl Parser<'_> {
         Ok(Module { name, ranges, content: ModuleContent::Body(body) })
     }
 
+    fn invariant(&mut self) -> Result<Term> {
+        let start = self.next;
+        let parsed = self.term().and_then(|term| self.expect_word("endinvariant").map(|()| term));
+        if parsed.is_ok() || self.peek() != Token::Mark(b'\'') {
+            return parsed;
+        }
+        let name = self.tokens[start..self.next].last().filter(|(token, _)| *token == Token::Word);
+        let name = name.map_or("x", |(_, name)| name.text(self.source));
+        let help =
+            format!("give the rate in the declaration, as in `{name} : clock rate 1.00004;`; it may read the state");
+        Err(self.error(self.here(), "an invariant cannot set a rate").help(help))
+    }
+
     /// The ranges after a module's name. A module without variables has the bracket of a command there instead.
     fn family_ranges(&mut self) -> Result<Vec<Range>> {
         if self.ahead(2).0 == Token::Mark(b':') { self.ranges() } else { Ok(Vec::new()) }
     }
 
     /// How far ahead the token is that follows the name `at` tokens ahead, and its indices.
-    fn past_name(&self, at: usize) -> usize {
+    pub(super) fn past_name(&self, at: usize) -> usize {
         if self.ahead(at + 1).0 == Token::Mark(b'[') { self.past_brackets(at + 1) } else { at + 1 }
     }
 
-    /// `[action]` or `[]`.
-    fn action(&mut self) -> Result<Option<Reference>> {
-        self.expect_mark(b'[')?;
-        self.action_until(Token::Mark(b']'), "`]`")
-    }
-
-    fn action_until(&mut self, closing: Token, shown: &str) -> Result<Option<Reference>> {
-        let action = (self.peek() == Token::Word).then(|| self.advance());
-        let action = action.map(|name| self.reference(name)).transpose()?;
-        self.expect(closing, shown)?;
-        Ok(action)
-    }
-
-    fn command(&mut self) -> Result<Command> {
-        let start = self.here();
-        let markovian = self.eat(LESS);
-        let action = if markovian { self.action_until(GREATER, "`>`")? } else { self.action()? };
-        let guard = self.term()?;
-        self.expect(Token::Arrow, "`->`")?;
-        let branches = self.separated(b'+', Self::branch)?;
-        self.expect_mark(b';')?;
-        let loc = self.since(start);
-        if branches.len() > 1 && branches.iter().any(|branch| branch.weight.is_none()) {
-            let error = self.error(loc, "each of several updates needs a probability or a rate");
-            return Err(error.help("write `0.5 : (x'=1) + 0.5 : (x'=2)`; join simultaneous assignments with `&`"));
+    fn observation(&mut self) -> Result<Observation> {
+        let (name, ranges, mut items) = (self.quoted()?, self.family_ranges()?, Vec::new());
+        while !self.eat_word("endobserve") {
+            items.push(self.repeated(|parser| match parser.peek() {
+                Token::Mark(b'[') => parser.reward_item(),
+                _ => {
+                    let error = parser.expected("an action in square brackets, or `endobserve`");
+                    Err(error.help("an observation is made when an action fires: `[a] GUARD : VALUE;`"))
+                }
+            })?);
         }
-        Ok(Command { action, markovian, guard, branches: branches.into(), is_indexed: self.indexed_since(start), loc })
-    }
-
-    fn branch(&mut self) -> Result<Branch> {
-        if self.peek() == Token::Mark(b'[') {
-            return Err(self.unsupported("intervals of probabilities are not supported"));
-        }
-        let assigns = self.peek() == Token::Mark(b'(') && self.ahead(self.past_name(1)).0 == Token::Mark(b'\'');
-        let stays = self.text() == "true" && self.ahead(1).0 != Token::Mark(b'?');
-        let weight = if assigns || stays { None } else { Some(self.term()?) };
-        if weight.is_some() && !self.eat_mark(b':') {
-            let (error, help) = (self.expected("`:`"), "an update is (x'=1), or 0.5 : (x'=1) + …");
-            return Err(if self.text() == "," { error } else { error.help(help) });
-        }
-        let assignments = if self.eat_word("true") { Vec::new() } else { self.separated(b'&', Self::assignment)? };
-        Ok(Branch { weight, assignments: assignments.into() })
-    }
-
-    fn assignment(&mut self) -> Result<Assignment> {
-        self.expect(Token::Mark(b'('), "an assignment such as `(x'=1)`")?;
-        let name = self.name("a variable")?;
-        let variable = self.reference(name)?;
-        self.expect(Token::Mark(b'\''), "`'` after the variable")?;
-        self.expect(EQUALS, "`=`")?;
-        Ok(Assignment { variable, value: self.ended_by(b')', Self::term)? })
+        Ok(Observation { name, ranges, items })
     }
 
     fn rewards(&mut self) -> Result<Rewards> {
@@ -271,7 +220,10 @@ impl Parser<'_> {
     fn reward_item(&mut self) -> Result<RewardItem> {
         let start = self.here();
         let earner = match self.peek() {
-            Token::Mark(b'[') => Earner::Transition(self.action()?),
+            Token::Mark(b'[') => {
+                self.advance();
+                Earner::Transition(self.ended_by(b']', Self::action)?)
+            }
             Token::End => return Err(self.expected("`endrewards`")),
             _ => Earner::State,
         };

@@ -66,7 +66,7 @@ impl Parser<'_> {
 
     fn whole_property(&mut self) -> Result<Term> {
         let (first, word) = (self.next, self.text());
-        let body = self.term()?;
+        let body = self.term_with_bounds()?;
         let is_temporal = |word| matches!(word, "F" | "G" | "X" | "U" | "W");
         let is_path = (is_temporal(word) && self.next == first + 1) || is_temporal(self.text());
         // As in PRISM, the next one may follow on the same line. Two bare words in a row are a slip, though.

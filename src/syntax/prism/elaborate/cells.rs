@@ -1,0 +1,350 @@
+//! Variables by their indices, and arrays for the indices that depend on the state.
+//!
+//! An array holds only the cells that agree with the constant indices, so `cell[i, k]` in a family reads one module's.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::command::Effects;
+use super::family::{indexed_name, length};
+use super::frame::Frame;
+use super::reference::check_arity;
+use super::scope::Scope;
+use crate::base::error::{Error, Result};
+use crate::model::{Array, Assignment, Domain, Expr, Keys, VarId, Write};
+use crate::syntax::prism::ast::{Loc, Reference};
+
+/// An array of constants with no more cells is read by a tree of tests.
+const MAX_TESTED: usize = 16;
+
+/// The indices that are constant.
+type Pattern = Vec<Option<i64>>;
+
+/// Variables, each with those of its indices that are left open.
+type Members = Vec<(Vec<i64>, VarId)>;
+
+#[derive(Clone, Default)]
+pub struct Cells {
+    /// For each name, its variables. A queue is there as its size, which its head and each field's cells follow.
+    pub variables: Vec<HashMap<Vec<i64>, VarId>>,
+    pub capacities: HashMap<VarId, u32>,
+    pub is_laid_out: bool,
+    /// For a name and a choice of constant indices, its variables by the values of those.
+    groups: HashMap<(usize, Vec<bool>), HashMap<Pattern, Members>>,
+    slices: HashMap<(usize, Pattern, Part), Slice>,
+    /// By definition. `None` where a tree of tests serves.
+    constants: HashMap<(usize, Pattern), Option<Arc<Array>>>,
+}
+
+#[derive(Clone)]
+struct Slice {
+    array: Arc<Array>,
+    /// Two cells that different modules own, or as many as there are.
+    owned: Vec<VarId>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Part {
+    /// A variable, or the size of a queue.
+    Value,
+    Head,
+    Capacity,
+    /// It takes one more index, the place in the ring.
+    Field(usize),
+}
+
+/// The variable or queue that a reference means.
+pub struct Selected {
+    pub name: usize,
+    pub indices: Vec<Expr>,
+    /// As `q[3]`, or `q[next[i]]`.
+    pub shown: String,
+    /// Where the name is written, after renaming.
+    spelled: Loc,
+    loc: Loc,
+}
+
+fn pattern(indices: &[Expr]) -> Pattern {
+    indices.iter().map(Expr::as_int).collect()
+}
+
+fn open_indices(indices: &[Expr]) -> impl Iterator<Item = Expr> {
+    indices.iter().filter(|index| !index.is_constant()).cloned()
+}
+
+/// `cell[3,_]`, or `cell` if no index is constant.
+fn slice_name(name: &str, pattern: &Pattern) -> String {
+    if pattern.iter().all(Option::is_none) {
+        return name.to_owned();
+    }
+    let indices: Vec<_> = pattern.iter().map(|index| index.map_or("_".to_owned(), |index| index.to_string())).collect();
+    format!("{name}[{}]", indices.join(","))
+}
+
+/// The keys are sorted and distinct.
+fn keys(sorted: Vec<Vec<i64>>) -> Keys {
+    let ends = |place: usize| {
+        sorted.iter().fold((i64::MAX, i64::MIN), |(low, high), key| (low.min(key[place]), high.max(key[place])))
+    };
+    let ends: Vec<_> = (0..sorted[0].len()).map(ends).collect();
+    let volume = ends.iter().try_fold(1, |volume, &(low, high)| length(&(low..=high)).checked_mul(volume));
+    if volume == Some(sorted.len() as i128) { Keys::Dense(ends) } else { Keys::Sparse(sorted) }
+}
+
+impl Cells {
+    /// The cells of one field of the queue with this size.
+    pub fn ring(&self, size: VarId, field: usize) -> impl Iterator<Item = VarId> + use<> {
+        let places = self.capacities[&size] + 1;
+        (0..places).map(move |place| VarId(size.0 + 2 + field as u32 * places + place))
+    }
+
+    fn members(&mut self, name: usize, pattern: &Pattern) -> Members {
+        if let Some(indices) = pattern.iter().copied().collect::<Option<Vec<_>>>() {
+            return Vec::from_iter(self.variables[name].get(&indices).map(|&variable| (Vec::new(), variable)));
+        }
+        let groups = self.groups.entry((name, pattern.iter().map(Option::is_some).collect())).or_insert_with(|| {
+            let mut groups = HashMap::<Pattern, Members>::new();
+            for (indices, &variable) in &self.variables[name] {
+                let pairs = || pattern.iter().zip(indices);
+                let open = pairs().filter(|(known, _)| known.is_none()).map(|(_, &index)| index).collect();
+                groups
+                    .entry(pairs().map(|(known, &index)| known.map(|_| index)).collect())
+                    .or_default()
+                    .push((open, variable));
+            }
+            groups.values_mut().for_each(|members| members.sort_unstable());
+            groups
+        });
+        groups.get(pattern).cloned().unwrap_or_default()
+    }
+}
+
+impl Scope<'_> {
+    pub fn selected(&mut self, frame: Frame, reference: &Reference, name: usize) -> Result<Selected> {
+        check_arity(frame, reference, self.variable_names[name].indices)?;
+        let (indices, spelled) = (self.indices(frame, reference)?, frame.renamed(reference.name));
+        if !self.cells.is_laid_out {
+            let error = frame.error(
+                reference.loc,
+                "the members of a family, and the size of an array or a queue, cannot depend on the state",
+            );
+            return Err(error.help("use only numbers and constants here"));
+        }
+        let shown = match indices.iter().map(Expr::as_int).collect::<Option<Vec<_>>>() {
+            Some(known) => indexed_name(frame.text(spelled), &known),
+            None => frame.text(reference.loc).to_owned(),
+        };
+        Ok(Selected { name, indices, shown, spelled, loc: reference.loc })
+    }
+
+    /// As [`Self::selected`], where a queue may not stand.
+    pub fn plain_variable(&mut self, frame: Frame, reference: &Reference, name: usize) -> Result<Selected> {
+        if self.variable_names[name].fields.is_empty() {
+            return self.selected(frame, reference, name);
+        }
+        let text = frame.text(reference.loc);
+        let error = frame.error(reference.loc, format!("`{}` is a queue", frame.text(reference.name)));
+        Err(error
+            .help(format!("read size({text}) or head({text}).FIELD, and update with push({text}, …) or pop({text})")))
+    }
+
+    fn no_such_variable(&self, frame: Frame, selected: &Selected) -> Error {
+        let (name, declared) = (frame.text(selected.spelled), self.cells.variables[selected.name].keys());
+        let shown = |indices: &[i64]| indexed_name(name, indices);
+        let help = match declared.clone().min().zip(declared.max()) {
+            Some((first, last)) if first == last => {
+                format!("the only one is `{}`; an array is declared as in `{name}[k : 0..7] : …`", shown(first))
+            }
+            Some((first, last)) => format!("the first is `{}` and the last is `{}`", shown(first), shown(last)),
+            None => "its family has no members".to_owned(),
+        };
+        let sought = slice_name(name, &pattern(&selected.indices));
+        frame.error(selected.loc, format!("the index is out of range: there is no variable `{sought}`")).help(help)
+    }
+
+    /// The variable, or the size of the queue, if the indices are constant.
+    fn fixed(&self, frame: Frame, selected: &Selected) -> Result<Option<VarId>> {
+        let Some(indices) = selected.indices.iter().map(Expr::as_int).collect::<Option<Vec<_>>>() else {
+            return Ok(None);
+        };
+        let found = self.cells.variables[selected.name].get(&indices);
+        found.map(|&variable| Some(variable)).ok_or_else(|| self.no_such_variable(frame, selected))
+    }
+
+    fn cell(&self, variable: VarId, part: Part) -> Option<Expr> {
+        match part {
+            Part::Value => Some(self.builder.read(variable)),
+            Part::Head => Some(self.builder.read(VarId(variable.0 + 1))),
+            Part::Capacity => Some(Expr::int(self.cells.capacities[&variable].into())),
+            Part::Field(_) => None,
+        }
+    }
+
+    fn slice(&mut self, frame: Frame, selected: &Selected, part: Part) -> Result<Slice> {
+        let key = (selected.name, pattern(&selected.indices), part);
+        if let Some(slice) = self.cells.slices.get(&key) {
+            return Ok(slice.clone());
+        }
+        let (mut indices, mut cells, mut owned) = (Vec::new(), Vec::new(), Vec::<VarId>::new());
+        for (open, variable) in self.cells.members(key.0, &key.1) {
+            let owner = |variable: VarId| self.builder.model[variable].owner;
+            if owner(variable).is_some()
+                && owned.len() < 2
+                && owned.iter().all(|&other| owner(other) != owner(variable))
+            {
+                owned.push(variable);
+            }
+            if let Part::Field(field) = part {
+                for (cell, place) in self.cells.ring(variable, field).zip(0..) {
+                    indices.push([&open[..], &[place]].concat());
+                    cells.push(self.builder.read(cell));
+                }
+            } else {
+                indices.push(open);
+                cells.extend(self.cell(variable, part));
+            }
+        }
+        let (site, name) = (frame.site(selected.loc), frame.text(selected.spelled));
+        self.builder.spend(site, cells.len())?;
+        let first = cells.first().ok_or_else(|| self.no_such_variable(frame, selected))?;
+        let is_clock = |cell: &Expr| cell.as_var().is_some_and(|variable| self.builder.is_clock(variable));
+        let kind = |cell: &Expr| (cell.ty(), is_clock(cell), self.builder.mentions_clock(cell));
+        if cells.iter().any(|cell| kind(cell) != kind(first)) {
+            let error = frame.error(
+                selected.loc,
+                format!("the state cannot choose among the variables `{name}`, as their types differ"),
+            );
+            return Err(error.help("declare all of them with one type, and all or none with a rate"));
+        }
+        // Comparing a clock that the state chooses takes the present time.
+        if is_clock(first) && self.model.is_none() {
+            self.builder.now(site)?;
+        }
+        let array = Array::new(slice_name(name, &key.1), first.ty(), keys(indices), cells, None);
+        Ok(self.cells.slices.entry(key).or_insert(Slice { array, owned }).clone())
+    }
+
+    /// A field needs the place in the ring.
+    pub fn read_part(&mut self, frame: Frame, selected: &Selected, part: Part, place: Option<Expr>) -> Result<Expr> {
+        if let Some(cell) = self.fixed(frame, selected)?.and_then(|variable| self.cell(variable, part)) {
+            return Ok(cell);
+        }
+        let array = self.slice(frame, selected, part)?.array;
+        Ok(Expr::element(&array, open_indices(&selected.indices).chain(place).collect()))
+    }
+
+    /// The variable that is selected or, if the state selects, one of its kind.
+    pub fn example(&mut self, frame: Frame, selected: &Selected) -> Result<VarId> {
+        match self.fixed(frame, selected)? {
+            Some(variable) => Ok(variable),
+            None => Ok(self.slice(frame, selected, Part::Value)?.array.variables().next().expect("a slice has a cell")),
+        }
+    }
+
+    /// What a field of a queue holds where there is no entry.
+    pub fn blank(&mut self, frame: Frame, queue: &Selected, field: usize) -> Result<Expr> {
+        let size = self.example(frame, queue)?;
+        let cell = self.cells.ring(size, field).next().expect("a ring has a cell");
+        Ok(blank(self.builder.model[cell].domain))
+    }
+
+    pub fn write_part(
+        &mut self,
+        frame: Frame,
+        loc: Loc,
+        (selected, part, place): (&Selected, Part, Option<Expr>),
+        value: Expr,
+        effects: &mut Effects,
+    ) -> Result<()> {
+        let (span, site) = (frame.span(loc), frame.site(loc));
+        let value = self.builder.as_value(site, value)?;
+        let owned = match self.fixed(frame, selected)?.and_then(|variable| self.cell(variable, part)?.as_var()) {
+            Some(variable) => {
+                effects.assignments.push(Assignment { variable, value, span });
+                vec![variable]
+            }
+            None => {
+                let Slice { array, owned } = self.slice(frame, selected, part)?;
+                let indices =
+                    open_indices(&selected.indices).chain(place).map(|index| self.builder.as_value(site, index));
+                effects.writes.push(Write { array, indices: indices.collect::<Result<_>>()?, value, span });
+                owned
+            }
+        };
+        let model = &self.builder.model;
+        let Some(&foreign) = owned.iter().find(|&&cell| model[cell].owner.is_some_and(|owner| owner != effects.module))
+        else {
+            return Ok(());
+        };
+        let (module, name) = (&model[effects.module].name, &model[foreign].name);
+        let verb = if selected.indices.iter().all(Expr::is_constant) { "assigns" } else { "may assign" };
+        let error =
+            frame.error(selected.loc, format!("the module `{module}` {verb} `{name}`, which belongs to another"));
+        Err(error.help("make it `global`, or let its module synchronise or listen"))
+    }
+
+    /// The element of a large array of constants, if the state chooses it from a rectangle of indices.
+    pub fn constant_element(
+        &mut self,
+        frame: Frame,
+        reference: &Reference,
+        index: usize,
+        indices: &[Expr],
+    ) -> Result<Option<Expr>> {
+        if indices.iter().all(Expr::is_constant) {
+            return Ok(None);
+        }
+        let key = (index, pattern(indices));
+        if !self.cells.constants.contains_key(&key) {
+            let (mut ends, mut cells) = (Vec::new(), Vec::new());
+            let is_rectangle = self.gather(index, &key.1, Vec::new(), &mut ends, &mut cells)?;
+            self.builder.spend(frame.site(reference.loc), cells.len())?;
+            let name = slice_name(frame.text(frame.renamed(reference.name)), &key.1);
+            let is_array = is_rectangle && cells.len() > MAX_TESTED;
+            let array = is_array.then(|| Array::new(name, cells[0].ty(), Keys::Dense(ends), cells, None));
+            self.cells.constants.insert(key.clone(), array);
+        }
+        Ok(self.cells.constants[&key].as_ref().map(|array| Expr::element(array, open_indices(indices).collect())))
+    }
+
+    /// Adds the elements whose indices begin with `known`. False if they form no rectangle.
+    fn gather(
+        &mut self,
+        index: usize,
+        pattern: &Pattern,
+        known: Vec<i64>,
+        ends: &mut Vec<(i64, i64)>,
+        cells: &mut Vec<Expr>,
+    ) -> Result<bool> {
+        let Some(&next) = pattern.get(known.len()) else {
+            cells.push(self.expand(index, known, None)?);
+            return Ok(true);
+        };
+        let mut values = self.extent(index, &known)?;
+        let (own, place) =
+            ((*values.start(), *values.end()), pattern[..known.len()].iter().filter(|index| index.is_none()).count());
+        match next {
+            Some(value) if values.contains(&value) => values = value..=value,
+            None if place == ends.len() && !values.is_empty() => ends.push(own),
+            None if ends.get(place) == Some(&own) => {}
+            _ => return Ok(false),
+        }
+        for value in values {
+            if !self.gather(index, pattern, [&known[..], &[value]].concat(), ends, cells)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// What a variable starts with if it has no `init`.
+pub fn blank(domain: Domain) -> Expr {
+    match domain {
+        Domain::Bool => Expr::bool(false),
+        Domain::ANY_INT => Expr::int(0),
+        Domain::Int { low, .. } => Expr::int(low),
+        Domain::Real | Domain::Clock => Expr::real(0.0),
+    }
+}
