@@ -3,14 +3,14 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 macro_rules! functions {
-    ($($function:ident: $name:ident),*) => {
+    ($($function:ident: $from:ident::$name:ident),*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Function {
             $($function),*
         }
 
         impl Function {
-            pub const ALL: [Self; 13] = [$(Self::$function),*];
+            pub const ALL: [Self; 15] = [$(Self::$function),*];
 
             pub fn name(self) -> &'static str {
                 [$(stringify!($name)),*][self as usize]
@@ -19,7 +19,7 @@ macro_rules! functions {
             /// NaN outside the function's domain.
             pub fn apply(self, x: f64) -> f64 {
                 match self {
-                    $(Self::$function => x.$name()),*
+                    $(Self::$function => $from::$name(x)),*
                 }
             }
         }
@@ -27,13 +27,18 @@ macro_rules! functions {
 }
 
 functions! {
-    Exp: exp, Sin: sin, Cos: cos, Tan: tan, Asin: asin, Acos: acos, Atan: atan,
-    Sinh: sinh, Cosh: cosh, Tanh: tanh, Asinh: asinh, Acosh: acosh, Atanh: atanh
+    Exp: f64::exp, Sin: f64::sin, Cos: f64::cos, Tan: f64::tan, Asin: f64::asin, Acos: f64::acos, Atan: f64::atan,
+    Sinh: f64::sinh, Cosh: f64::cosh, Tanh: f64::tanh, Asinh: f64::asinh, Acosh: f64::acosh, Atanh: f64::atanh,
+    Erf: libm::erf, Erfc: libm::erfc
 }
 
 impl Function {
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|function| function.name() == name)
+    }
+
+    pub fn is_in_jani(self) -> bool {
+        !matches!(self, Self::Erf | Self::Erfc)
     }
 
     /// Encloses the values on `low..=high`, if they are all sure to be finite.

@@ -77,7 +77,7 @@ impl<'a> Reader<'a> {
             "nondet" => {
                 Err(json.unsupported("`nondet` over the reals").help("round it with trc, or assign it to an int"))
             }
-            name => match (comparison(name), Function::named(name)) {
+            name => match (comparison(name), Function::named(name).filter(|function| function.is_in_jani())) {
                 (Some(comparison), _) => self.compare(json, comparison),
                 (_, Some(function)) => Ok(Expr::op(Op::Function(function), vec![self.number(operand(json)?)?])),
                 _ => self.other_operator(json, name),

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::model::{Expr, Function, Model, Node, Op, Type};
 use crate::syntax::write::Page;
 use crate::syntax::write::number::{self, Literal};
@@ -115,6 +115,9 @@ impl Printer<'_> {
             }
             // Storm does not read `exp`.
             Op::Function(Function::Exp) => self.pair("pow", &Expr::real(std::f64::consts::E), e[0]),
+            Op::Function(function) if !function.is_in_jani() => {
+                Err(Error::unsupported(format!("JANI has no function {}", function.name())))
+            }
             Op::Function(function) => {
                 let is_hyperbolic = function.name().ends_with('h');
                 self.expressions.need(if is_hyperbolic { "hyperbolic-functions" } else { "trigonometric-functions" });
