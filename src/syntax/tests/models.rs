@@ -171,7 +171,7 @@ fn faults_name_their_cause() {
         ("[] true -> (K'=0);", "not a variable"),
         ("[] 2*x<3 -> true;", "outside a clock constraint"),
         ("[] (x<3 ? 1 : 2)=n -> true;", "cannot depend on a clock"),
-        ("[] true -> x : true;", "cannot mention a clock"),
+        ("h : double init x;", "cannot mention a clock"),
         ("endmodule module o [] true -> (n'=0);", "belongs to another"),
         ("endmodule module o = m [n=k]", "`x` is not renamed"),
         ("[a] true -> (g'=true); endmodule module o [a] true -> (g'=false);", "both assign the global `g`"),

@@ -103,10 +103,7 @@ impl Scope<'_> {
                     took_rest = Some(*loc);
                     rest(branches.iter().map(|branch| branch.weight.clone()).collect())
                 }
-                Some(term) => {
-                    let weight = scope.sorted(frame, term, Sort::Number)?.to_real();
-                    scope.builder.clock_free(frame.site(term.loc), weight, "a probability")?
-                }
+                Some(term) => scope.value(frame, term, Sort::Number)?.to_real(),
                 None => Expr::real(1.0),
             };
             let (effects, draws) = scope.with_draws(|scope| scope.updates(frame, module, &written.updates))?;
