@@ -19,11 +19,13 @@ pub(crate) use stepper::forward;
 pub use stepper::{Fired, Limit, Observed, Origin, Stepper, Stop, Watch};
 
 use crate::base::error::Result;
-use crate::model::{Model, ModelType};
+use crate::model::{Expr, Model, ModelType};
 use crate::semantics::Grid;
 
 /// From here on, the compact loop's longer steps and compilation outweigh its lower overhead.
 const MANY_MODULES: usize = 128;
+/// The compact loop reads an array of variables by a tree of tests, which is too large beyond this.
+const MANY_CELLS: usize = 64;
 
 /// Everything that fixes the paths of a run, but for their streams.
 #[derive(Clone, Copy)]
@@ -56,16 +58,16 @@ enum Engine<'a> {
 impl<'a> Kernel<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self> {
         let ready = |engine, warning: Option<String>| Ok(Self { setup, engine, warnings: Vec::from_iter(warning) });
-        setup.model.require_plain("simulation")?;
         if setup.policy.builtin().is_none() {
+            setup.model.require_plain("an adversary with rules")?;
             return ready(Engine::Guided(Box::new(guided::Guide::new(setup)?)), None);
         }
-        let is_timed = setup.model.kind == ModelType::Pta;
-        if !is_timed && setup.interpret {
+        let needs_network = setup.model.kind == ModelType::Pta || setup.paired || has_network_steps(setup.model);
+        if !needs_network && setup.interpret {
             return ready(Engine::Plain, None);
         }
         // The model alone decides, as the engines make different paths of one stream.
-        if !is_timed && setup.model.modules.len() < MANY_MODULES {
+        if !needs_network && setup.model.modules.len() < MANY_MODULES {
             match compact::Compact::new(setup) {
                 Ok(Some(code)) => return ready(Engine::Compact(Box::new(code)), None),
                 Ok(None) => {}
@@ -90,4 +92,15 @@ impl<'a> Kernel<'a> {
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
+}
+
+/// Whether steps do what only the network steppers know, or what the compact loop would expand at length.
+fn has_network_steps(model: &Model) -> bool {
+    let branches = model.commands.iter().flat_map(|command| &command.branches);
+    let values = branches.flat_map(|branch| branch.assignments.iter().map(|set| &set.value).chain([&branch.weight]));
+    let reads_many = |expr: &Expr| expr.reads().1.iter().any(|array| array.cells.len() > MANY_CELLS);
+    model.network_form().is_some()
+        || model.has_draws()
+        || !model.observations.is_empty()
+        || model.conditions().chain(values).any(reads_many)
 }

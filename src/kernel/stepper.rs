@@ -9,7 +9,8 @@ use crate::semantics::race::Warning;
 /// What a stepper keeps track of, besides the state.
 #[derive(Clone, Debug, Default)]
 pub struct Watch {
-    /// Conditions without operators, each with the position to blame if it cannot be evaluated. A kernel takes no clocks.
+    /// Conditions without operators, each with the position to blame if it cannot be evaluated.
+    /// They may compare clocks only under a built-in adversary.
     pub atoms: Vec<(Expr, Span)>,
     /// Reward structures to accumulate.
     pub rewards: Vec<RewardId>,
@@ -87,11 +88,15 @@ impl<'s> Origin<'s> {
 /// The warnings about invariants that a stepper has met, each kind once.
 #[derive(Default)]
 pub(super) struct Warnings {
-    given: [bool; 2],
+    given: [bool; 3],
     pub pending: Vec<String>,
 }
 
 impl Warnings {
+    pub fn has(&self, warning: Warning) -> bool {
+        self.given[warning as usize]
+    }
+
     pub fn add(&mut self, warning: Warning, module: &Module) {
         if !std::mem::replace(&mut self.given[warning as usize], true) {
             self.pending.extend(warning.about(module));

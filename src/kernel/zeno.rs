@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use hashbrown::HashSet;
 
 use super::observer::Observer;
-use super::{Fired, Limit, Origin, Setup, Stepper, Stop, forward};
+use super::{Fired, Limit, Observed, Origin, Setup, Stepper, Stop, forward};
 use crate::base::error::{Error, Result};
 use crate::semantics::Stream;
 use crate::semantics::reference::Interpreter;
@@ -93,6 +93,7 @@ impl Stepper for ZenoGuard<'_> {
         fn atoms(&self) -> &[bool];
         fn earned(&self, reward: usize) -> f64;
         fn fired(&self) -> Fired;
+        fn observed(&self) -> &[Observed];
     }
 
     fn begin(&mut self, origin: Origin, stream: Stream) -> Result<()> {
@@ -109,6 +110,10 @@ impl Stepper for ZenoGuard<'_> {
             }
             if self.look()? {
                 return Ok(Stop::Stuck { deadlock: false });
+            }
+            // The next stretch would replace these.
+            if !self.path.observed().is_empty() {
+                return Ok(Stop::Changed);
             }
         }
     }

@@ -396,7 +396,7 @@ impl Model {
     pub fn shown_values(&self, state: &[i64], clock_value: impl Fn(i64) -> Option<f64>) -> Vec<(VarId, &str, String)> {
         let parts = self.queues.iter().flat_map(|queue| queue.variables().map(move |variable| (variable, queue)));
         let queues: BTreeMap<_, _> = parts.collect();
-        let flows: BTreeMap<_, _> = self.flows.iter().map(|flow| (flow.variable, flow)).collect();
+        let flows: BTreeMap<_, _> = self.flows.iter().map(|flow| (flow.named, flow)).collect();
         let shown = self.var_ids().zip(state).filter_map(|(id, &slot)| {
             if let Some(queue) = queues.get(&id) {
                 return (id == queue.size).then(|| (id, queue.name.as_str(), queue.show(self, state)));

@@ -20,10 +20,13 @@ pub struct Timer {
     pub span: Span,
 }
 
-/// A real variable that changes with time: it is worth its slot, plus `slope` times the clock `since`.
+/// A real variable that changes with time: it is worth the slot of `variable`, plus `slope` times the clock `since`.
 /// Where a step changes the rate, the stepper moves the present value into the slot, and starts that clock again.
 #[derive(Clone, Debug, Hash)]
 pub struct Flow {
+    /// The variable as it was declared. It lends its name and its initial value, and nothing reads its slot.
+    pub named: VarId,
+    /// A hidden real: the value when `since` read zero.
     pub variable: VarId,
     /// A `Real` that does not change with time.
     pub rate: Expr,

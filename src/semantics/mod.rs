@@ -15,4 +15,5 @@ pub use adversary::CustomAdversary;
 pub use builtin::Adversary;
 pub use factor::common_factor;
 pub use grid::{Grid, TimeGrid, Times};
+pub use sample::sample;
 pub use stream::Stream;

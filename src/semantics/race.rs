@@ -1,7 +1,9 @@
 //! The reference for clocks: what guards, invariants and resets mean in one state of a `pta`, and who races there.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
+use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::Grid;
@@ -11,15 +13,15 @@ use super::window::{Interval, NEVER, Window};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::Span;
 use crate::model::{
-    Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Model, Module, ModuleId, Node, Op,
-    RewardItem, SyncId, Type, VarId,
+    Assignment, Branch, ClockConstraint, CommandId, Comparison, Domain, Expr, Flow, Model, Module, ModuleId, Node, Op,
+    RewardItem, SyncId, Timer, Type, Value, VarId,
 };
 
 /// The largest moment, bound or clock value, in ticks. Sums of a few of them cannot overflow.
 pub const MAX_TICKS: i64 = 1 << 59;
 
-/// Stands for any larger bound in a model with draws. No clock, and no difference of two, gets there.
-const FAR: i64 = 3 * MAX_TICKS;
+/// Stands for any larger bound in a model with draws or flows. No clock, and no difference of two, gets there.
+pub const FAR: i64 = 3 * MAX_TICKS;
 
 /// A `pta` in one of its states, at one moment. A clock's slot is the tick at which it read zero.
 #[derive(Clone, Copy)]
@@ -54,9 +56,42 @@ impl<'a> Timed<'a> {
     /// A heavy tail gives delays that no clock can measure. They matter only to a path that waits for them.
     fn bound(self, constraint: &ClockConstraint) -> Result<i64> {
         match self.saturated_ticks(&constraint.bound, &constraint.span)? {
+            ticks if self.model.present.is_some() => Ok(ticks.clamp(-FAR, FAR)),
             ticks if ticks.unsigned_abs() > MAX_TICKS as u64 && self.model.has_draws() => Ok(ticks.clamp(-FAR, FAR)),
             ticks => self.measurable(ticks, &constraint.span),
         }
+    }
+
+    /// The ticks that a timer runs, once its draws are in the state.
+    pub fn delay(self, timer: &Timer) -> Result<i64> {
+        match self.saturated_ticks(&timer.delay, &timer.span)? {
+            ticks @ 0.. => Ok(ticks.min(FAR)),
+            ticks => {
+                let what = format_args!(
+                    "this delay is {}, which is negative",
+                    ticks as f64 / self.grid.ticks_per_unit() as f64
+                );
+                Err(self.untimed().error(what, &timer.span).help("write `max(0, …)` if it should then fire at once"))
+            }
+        }
+    }
+
+    /// The new slots of a flow whose slope changes now.
+    pub fn restarted(self, flow: &Flow, slope: i64) -> Result<[(VarId, i64); 4]> {
+        let real = |variable: VarId| f64::from_bits(self.state[variable.index()] as u64);
+        let (unit, old, ticks) =
+            (self.grid.ticks_per_unit() as f64, real(flow.variable), self.now - self.state[flow.since.index()]);
+        let value = old + real(flow.slope) * (ticks as f64 / unit);
+        if !value.is_finite() {
+            return Err(self
+                .untimed()
+                .error(format_args!("{} has become {value}", self.model[flow.named].name), &flow.span));
+        }
+        // A bound counts as met from the nearest tick on, and must stay met under the new slope.
+        let missed = real(flow.slope).abs() * 0.5 / unit + 4.0 * f64::EPSILON * old.abs().max(value.abs());
+        let slack = real(flow.slack).max(if ticks == 0 { 0.0 } else { missed });
+        let slot = |x| Value::Real(x).to_slot();
+        Ok([(flow.variable, slot(value)), (flow.since, self.now), (flow.slope, slope), (flow.slack, slot(slack))])
     }
 
     fn saturated_ticks(self, value: &Expr, span: &Span) -> Result<i64> {
@@ -114,8 +149,35 @@ impl<'a> Timed<'a> {
                 }
                 Ok(window)
             }
+            _ if condition.has_clock() => self.counted_window(condition, wanted, span),
             _ => Ok(Window::always_or_never(self.untimed().located(condition.eval_bool(self.state), span)? == wanted)),
         }
+    }
+
+    /// For a comparison of numbers that depend on constraints. It is constant between the ends of their windows.
+    fn counted_window(self, condition: &Expr, wanted: bool, span: &Span) -> Result<Window> {
+        let mut windows = HashMap::new();
+        condition.walk(&mut |part| {
+            // A bound without a value stays in place, so it is a fault only where it is read.
+            if let Node::Clock(constraint) = part.node() {
+                windows.extend(self.constraint_window(constraint, true).ok().map(|window| (part, window)));
+            }
+        });
+        let intervals = windows.values().flat_map(Window::intervals);
+        let ends = intervals.flat_map(|interval| [interval.first, interval.last.saturating_add(1)]);
+        let ends: Vec<i64> = ends.chain([i64::MIN, NEVER]).collect::<BTreeSet<_>>().into_iter().collect();
+        let mut all = Window::default();
+        for &[first, next] in ends.array_windows() {
+            let then =
+                condition.substitute(&mut |part| Some(Expr::bool(windows.get(part)?.holds_until(first).is_some())));
+            if self.untimed().located(then.eval_bool(self.state), span)? == wanted {
+                all = all.join(
+                    &Interval { first, last: if next == NEVER { NEVER } else { next - 1 } }.into(),
+                    Grid::Dense(1),
+                );
+            }
+        }
+        Ok(all)
     }
 
     fn constraint_window(self, constraint: &ClockConstraint, wanted: bool) -> Result<Window> {
@@ -257,6 +319,8 @@ pub enum Warning {
     Violated,
     /// It stops time where only idle transitions are enabled.
     Rests,
+    /// It cuts short the window of an action in which its module only takes part.
+    Hurries,
 }
 
 impl Warning {
@@ -266,6 +330,10 @@ impl Warning {
         let what = match self {
             Self::Violated if module.invariant.as_ref().is_some_and(|invariant| invariant.may_be_false) => return None,
             Self::Violated => "is already false in a state that a path enters, so no time passes there",
+            Self::Hurries => {
+                "cuts short the window of an action in which that module only takes part, so the action comes earlier \
+                 than its sender alone would make it; for a random delay write `after`, and let the module listen, as `[a?]`"
+            }
             Self::Rests => {
                 "stops time where only transitions that change nothing are enabled; that state stays for ever"
             }

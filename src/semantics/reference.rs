@@ -9,7 +9,8 @@ use smallvec::SmallVec;
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::model::{
-    ActionId, Assignment, Branch, CommandId, Domain, Expr, Fault, Model, RewardId, RewardItem, SyncId, Value, VarId,
+    ActionId, Assignment, Branch, CommandId, Domain, Expr, Fault, Flow, Model, RewardId, RewardItem, SyncId, Value,
+    VarId,
 };
 
 /// How far the probabilities of a command may be from summing to 1.
@@ -193,6 +194,14 @@ impl<'a> Interpreter<'a> {
         }
         let what = format!("{} would become {value}, outside its range [{low}..{high}]", variable.name);
         Err(self.error(what, span).help("tighten the guard, or widen the range"))
+    }
+
+    /// The checked rate of a flow, as a slot.
+    pub fn slope(self, flow: &Flow) -> Result<i64> {
+        match self.located(flow.rate.eval_real(self.state), &flow.span)? {
+            rate if rate.is_finite() => Ok(Value::Real(rate).to_slot()),
+            rate => Err(self.error(format_args!("the rate of {} is {rate}", self.model[flow.named].name), &flow.span)),
+        }
     }
 
     /// The error that made native code refuse to leave this state, or another that could be met on leaving it.

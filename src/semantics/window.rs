@@ -27,6 +27,12 @@ impl Interval {
         Self { first: self.first.max(other.first), last: self.last.min(other.last) }
     }
 
+    /// The first of these rising intervals that is not over at a moment.
+    #[inline]
+    pub fn first_from(moment: i64, mut intervals: impl Iterator<Item = Self>) -> Option<Self> {
+        intervals.find(|interval| interval.last >= moment)
+    }
+
     #[inline]
     pub fn is_empty(self) -> bool {
         self.first > self.last

@@ -69,7 +69,7 @@ impl<'m> Graph<'m> {
                 let suspect = |(number, location): (usize, &Location)| {
                     let set = match warning {
                         Warning::Violated => location.invariant.fails.meet(&location.entry),
-                        Warning::Rests => location.resting(),
+                        _ => location.resting(),
                     };
                     let own = location.may_meet(&set).then(|| self.own_invariant(number, module))??;
                     let set = set.meet(&if let Warning::Rests = warning { own.urgent() } else { own.fails });

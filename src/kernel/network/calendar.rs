@@ -5,28 +5,41 @@ use std::hint::select_unpredictable;
 use crate::semantics::Stream;
 use crate::semantics::window::NEVER;
 
-/// What a group waits for, ordered by time. A pick goes before a deadline at the same moment.
+/// What a group waits for, ordered by time. At one moment, wake-ups go before picks, and picks before deadlines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Event(i64);
+pub struct Event(u64);
 
 impl Event {
-    pub const NONE: Self = Self(NEVER);
+    pub const NONE: Self = Self(u64::MAX);
 
-    /// The moment must not be [`NEVER`].
+    #[inline]
+    fn at(moment: i64, rank: u64) -> Self {
+        if moment == NEVER { Self::NONE } else { Self(4 * moment as u64 + rank) }
+    }
+
+    /// A moment at which something must be looked at again, although nothing fires.
+    pub fn wake_up(moment: i64) -> Self {
+        Self::at(moment, 0)
+    }
+
     pub fn pick(moment: i64) -> Self {
-        Self(2 * moment)
+        Self::at(moment, 1)
     }
 
     pub fn deadline(moment: i64) -> Self {
-        if moment == NEVER { Self::NONE } else { Self(2 * moment + 1) }
+        Self::at(moment, 2)
+    }
+
+    pub fn is_wake_up(self) -> bool {
+        self.0 & 3 == 0
     }
 
     pub fn is_pick(self) -> bool {
-        self.0 & 1 == 0
+        self.0 & 3 == 1
     }
 
     pub fn moment(self) -> i64 {
-        self.0 >> 1
+        if self == Self::NONE { NEVER } else { (self.0 >> 2) as i64 }
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::plan::{Member, Plan};
 use crate::model::{CommandId, Node, Port};
+use crate::semantics::Stream;
 use crate::semantics::window::{Interval, NEVER, Window};
 
 /// One interval of a guard's window. Native code writes these.
@@ -17,6 +18,14 @@ pub struct Piece {
 
 impl Piece {
     pub const BLANK: Self = Self { interval: Interval::ALWAYS, place: 0 };
+}
+
+/// The place of a command that is drawn evenly from those that are enabled at a moment.
+#[inline]
+pub fn draw_enabled(pieces: &[Piece], moment: i64, stream: &mut Stream) -> Option<usize> {
+    let mut enabled = pieces.iter().filter(|piece| piece.interval.first <= moment && moment <= piece.interval.last);
+    let count = if pieces.len() > 1 { enabled.clone().count() } else { 1 };
+    enabled.nth(if count > 1 { stream.below(count as u64) as usize } else { 0 }).map(|piece| piece.place)
 }
 
 pub struct EnablingWindows {
@@ -139,7 +148,9 @@ impl EnablingWindows {
             commands[0] = plan.commands[member.port.index()][piece.place];
             return if window.is_empty() { ControlFlow::Continue(()) } else { visit(&commands[..1], &[window]) };
         }
-        let last = members.iter().fold(within.last, |last, member| last.min(self.deadlines[member.module.index()]));
+        // No invariant moves a timer.
+        let bound_by = if plan.groups[group].timer.is_some() { &[] } else { members };
+        let last = bound_by.iter().fold(within.last, |last, member| last.min(self.deadlines[member.module.index()]));
         self.extend(plan, members, 0, &[Interval { last, ..within }], &mut commands[..members.len()], &mut visit)
     }
 

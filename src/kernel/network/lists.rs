@@ -23,6 +23,10 @@ impl<T> Lists<T> {
         self.starts[list] as usize..self.starts[list + 1] as usize
     }
 
+    pub fn all(&self) -> &[T] {
+        &self.items
+    }
+
     pub fn total(&self) -> usize {
         self.items.len()
     }

@@ -9,21 +9,25 @@ mod code;
 mod dispatch;
 mod emit;
 mod enabling;
+mod firing;
+mod hurry;
 mod lists;
 mod observers;
 mod picks;
 mod plan;
 mod refresh;
+mod shape;
 #[cfg(test)]
 mod tests;
 mod timed;
+mod timers;
 mod tracker;
 mod untimed;
 mod weights;
 
 use super::{Setup, Stepper};
 use crate::base::error::Result;
-use crate::model::ModelType;
+use crate::model::{Form, ModelType};
 use crate::semantics::Grid;
 use crate::semantics::race::require_closed;
 use code::Code;
@@ -39,6 +43,9 @@ pub struct Network<'a> {
 impl<'a> Network<'a> {
     pub fn new(setup: &Setup<'a>) -> Result<Self> {
         if setup.model.kind == ModelType::Pta && setup.grid == Grid::Digital {
+            if let Some(flow) = setup.model.flows.first() {
+                return Err(Form::Flow.refused_by("digital time", &flow.span).help("use option `time=dense`"));
+            }
             require_closed(setup.model)?;
         }
         let plan = Plan::new(*setup);

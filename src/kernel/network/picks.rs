@@ -7,7 +7,8 @@
 use std::ops::ControlFlow;
 
 use super::calendar::Event;
-use super::plan::Plan;
+use super::hurry::hurrying;
+use super::plan::{Plan, SyncGroup};
 use super::timed::TimedStepper;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::kernel::Setup;
@@ -53,9 +54,16 @@ impl TimedStepper<'_> {
     #[inline]
     fn pick(&mut self, group: usize, last: i64) -> Result<()> {
         let plan = self.plan;
+        if let Some(command) = plan.groups[group].timer {
+            return self.keep_timer(group, command);
+        }
         let (Setup { model, grid, .. }, adversary) = (plan.setup, plan.adversary);
         let timed = Timed { model, state: &self.tracker.state, grid, now: self.tracker.now };
-        let may_idle = plan.groups[group].may_idle;
+        let SyncGroup { may_idle, may_hurry, .. } = plan.groups[group];
+        let first = plan.members[group].first().filter(|_| plan.setup.paired);
+        let stream = first
+            .map_or(&mut self.stream, |first| &mut self.tracker.streams[plan.commands[first.port.index()][0].index()]);
+        let (may_hurry, mut hurried_by) = (may_hurry && !self.warnings.has(Warning::Hurries), None);
         let chosen = &mut self.chosen[plan.members.range(group)];
         let (mut earliest, mut ties, mut opening, mut repicking, mut seen) = (NEVER, 0, NEVER, false, 0);
         let within = Interval { first: self.tracker.now, last };
@@ -67,15 +75,19 @@ impl TimedStepper<'_> {
             if may_idle && is_idle(plan, timed, group, commands) {
                 return ControlFlow::Continue(());
             }
+            if may_hurry {
+                hurried_by =
+                    hurried_by.or(hurrying(plan, &self.enabling, group, commands, window[window.len() - 1].last));
+            }
             opening = opening.min(window[0].first);
             repicking |= adversary == Adversary::Uniform && has_point_masses(window, grid);
-            let moment = pick(window, adversary, grid, &mut self.stream);
+            let moment = pick(window, adversary, grid, stream);
             if moment < earliest {
                 (earliest, ties) = (moment, 0);
             }
             if moment == earliest && moment != NEVER {
                 ties += 1;
-                if ties == 1 || self.stream.below(ties.into()) == 0 {
+                if ties == 1 || stream.below(ties.into()) == 0 {
                     match (&mut *chosen, commands) {
                         ([only], [command]) => *only = *command,
                         (chosen, _) => chosen.copy_from_slice(commands),
@@ -86,6 +98,9 @@ impl TimedStepper<'_> {
         });
         if visited.is_break() {
             return Err(self.too_many_transitions(group));
+        }
+        if let Some(module) = hurried_by {
+            self.warn(Warning::Hurries, module.index());
         }
         self.openings[group] = opening;
         if repicking {
@@ -109,10 +124,11 @@ impl TimedStepper<'_> {
             .help("make the guards of one module's commands for this action exclude each other")
     }
 
-    /// Whether any transition, idle or not, is enabled at some moment of an interval.
+    /// Whether any transition without a timer, idle or not, is enabled at some moment of an interval.
     pub fn is_any_enabled(&mut self, within: Interval) -> bool {
         let stop = |_: &[CommandId], _: &[Interval]| ControlFlow::Break(());
         (0..self.plan.groups.len())
+            .filter(|&group| self.plan.groups[group].timer.is_none())
             .any(|group| self.enabling.transitions(self.plan, group, within, &mut self.trial, stop).is_break())
     }
 
@@ -127,7 +143,14 @@ impl TimedStepper<'_> {
 }
 
 fn is_idle(plan: &Plan, timed: Timed, group: usize, commands: &[CommandId]) -> bool {
+    let model = plan.setup.model;
+    // A listener that clocks may enable counts as enabled, and so does one whose guard has a fault.
+    let is_unmoved = |&command: &CommandId| {
+        model[command].guard.whatever_the_clocks().eval_bool(timed.state) == Ok(false)
+            || timed.is_idle(&[command], [].into_iter())
+    };
     !commands.iter().any(|command| plan.firings[command.index()].surely_changes)
+        && plan.listeners[group].iter().flat_map(|port| &plan.commands[port.index()]).all(is_unmoved)
         && timed.is_idle(commands, plan.rewards[plan.groups[group].action as usize].iter().copied())
 }
 

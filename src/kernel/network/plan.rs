@@ -1,14 +1,23 @@
 //! What is worked out once about a network: which transitions race in which group, and what depends on each variable.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
 use super::dispatch::Dispatch;
+use super::hurry::passive_commands;
 use super::lists::Lists;
 use super::observers::Observers;
 use crate::kernel::Setup;
 use crate::model::{
-    ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Model, ModelType, ModuleId, Node, Op, PortId,
-    Ranges, RewardItem, SyncId, VarId,
+    ActionId, Array, Assignment, Branch, Command, CommandId, Domain, Draw, Expr, Model, ModelType, ModuleId, Node, Op,
+    PortId, Ranges, RewardItem, SyncId, VarId,
 };
 use crate::semantics::Adversary;
+
+/// The readers of a larger array are listed once for all its cells.
+const FEW_CELLS: usize = 16;
 
 /// Something that is computed from the state, and again when a variable that it reads changes.
 #[derive(Clone, Copy)]
@@ -20,6 +29,11 @@ pub enum Task {
     Idleness(u32),
     /// Which transitions with this [`SyncGroup::action`] earn nothing.
     Unpaid(u32),
+    /// The rate of a continuous variable.
+    Flow(u32),
+    /// Passes a change of any cell of a large array on to the readers of that array.
+    Array(u32),
+    Condition(u32),
     Term(u32),
     Rate(u32),
     Atom(u32),
@@ -35,25 +49,73 @@ pub struct Reader {
 }
 
 impl Reader {
+    /// Whether a change of a slot from its `old` value matters. The location does if the task read it before or after.
     #[inline]
-    pub fn is_listening(self, state: &[i64]) -> bool {
-        self.values >> (state[self.location.index()] & 31) & 1 != 0
+    pub fn is_affected(self, state: &[i64], slot: usize, old: i64) -> bool {
+        let here = state[self.location.index()];
+        let before = if self.location.index() == slot { old } else { here };
+        (self.values >> (here & 31) | self.values >> (before & 31)) & 1 != 0
+    }
+}
+
+/// The watched reward or observation, by its place, that takes the value of an item.
+#[derive(Clone, Copy)]
+pub enum Recipient {
+    Reward(u32),
+    Observation(u32),
+}
+
+impl Recipient {
+    pub fn noun(self) -> &'static str {
+        if let Self::Reward(_) = self { "reward" } else { "observation" }
     }
 }
 
 /// The transitions of one synchronisation. Their earliest pick has one place in the calendar.
 ///
-/// Group `m` belongs to module `m`. It has the module's first synchronisation with itself alone, if there is one, and
+/// Group `m` belongs to module `m`. It has the module's first synchronisation with itself alone and no timer, if any, and
 /// shows the module's deadline while it has no pick: a pick is never later.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct SyncGroup {
     /// 0 for none, and otherwise one more than the [`ActionId`].
     pub action: u32,
     /// Its synchronisation, if a watched reward of it differs by outcome.
     pub by_outcome: Option<SyncId>,
+    /// The command whose timer fires it.
+    pub timer: Option<CommandId>,
+    pub has_listeners: bool,
+    /// Whether two of its updates may turn out to set one variable.
+    pub may_clash: bool,
+    /// Whether it has a passive command: see `hurry`.
+    pub may_hurry: bool,
     pub may_idle: bool,
     pub may_draw: bool,
     pub markovian: bool,
+}
+
+impl SyncGroup {
+    fn of(setup: Setup, id: SyncId, firings: &[Firing]) -> Self {
+        let (model, sync) = (setup.model, &setup.model[id]);
+        let timer = model.timer_command(sync);
+        let has =
+            |port: &PortId, test: fn(&Firing) -> bool| model[*port].commands.iter().any(|c| test(&firings[c.index()]));
+        let any = |test| sync.ports.iter().chain(&sync.listeners).any(|port| has(port, test));
+        let heard =
+            sync.listeners.iter().flat_map(|&port| model.commands_of(port)).flat_map(|command| &command.branches);
+        let sets_global = heard.flat_map(|branch| &branch.assignments).any(|set| model[set.variable].owner.is_none());
+        let picks = model.kind == ModelType::Pta && timer.is_none();
+        Self {
+            action: action_number(sync.action) as u32,
+            by_outcome: model.pays_by_outcome(&setup.watch.rewards, id).then_some(id),
+            timer,
+            has_listeners: !sync.listeners.is_empty(),
+            may_clash: sets_global || any(|firing| firing.may_write),
+            may_hurry: setup.policy.builtin() != Some(Adversary::Asap) && any(|firing| firing.is_passive),
+            may_idle: picks && sync.ports.iter().all(|port| has(port, |firing| !firing.surely_changes)),
+            may_draw: any(|firing| firing.may_draw),
+            markovian: model.is_markovian(sync),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -68,6 +130,8 @@ pub struct Firing {
     pub first_branch: u32,
     pub is_random: bool,
     pub may_draw: bool,
+    pub may_write: bool,
+    pub is_passive: bool,
     /// Whether, in a `pta`, it changes the state wherever it is enabled.
     pub surely_changes: bool,
     /// 1, or for a Markovian command its total rate if that is a valid constant.
@@ -79,7 +143,9 @@ pub struct Plan<'a> {
     pub adversary: Adversary,
     pub observers: Observers,
     pub tasks: Vec<Task>,
-    /// By slot.
+    /// The task of the first of the observers' conditions.
+    pub first_condition: usize,
+    /// By slot, and after those by large array.
     pub readers: Lists<Reader>,
     /// By port, as are the next three.
     pub dispatches: Vec<Dispatch>,
@@ -90,16 +156,22 @@ pub struct Plan<'a> {
     pub groups: Vec<SyncGroup>,
     /// By group.
     pub members: Lists<Member>,
+    pub listeners: Lists<PortId>,
     /// By module: the groups that it takes part in, other than its own.
     pub module_groups: Lists<u32>,
     /// By command.
     pub firings: Vec<Firing>,
     /// By branch: the variables that it assigns.
     pub targets: Lists<VarId>,
-    /// By action: the groups that may idle, the transition rewards of all structures, and the watched ones.
+    /// By action: the groups that may idle, the items of all rewards and observations, and the watched ones by number.
     pub idle_groups: Lists<u32>,
     pub rewards: Lists<&'a RewardItem>,
-    pub watched_rewards: Lists<(usize, &'a RewardItem)>,
+    pub watched_items: Lists<(Recipient, u32)>,
+    pub items: Vec<&'a RewardItem>,
+    /// See [`crate::model::Present::instant`].
+    pub instant: Option<VarId>,
+    /// For paired paths, what names each of [`super::tracker::Tracker::streams`] in any model of the same text.
+    pub stream_keys: Vec<u64>,
 }
 
 impl<'a> Plan<'a> {
@@ -107,16 +179,12 @@ impl<'a> Plan<'a> {
         let model = setup.model;
         let firings = firings(model);
         let syncs = group_syncs(model);
-        let may_idle = |port: &PortId| model[*port].commands.iter().any(|c| !firings[c.index()].surely_changes);
-        let may_draw = |port: &PortId| model[*port].commands.iter().any(|c| firings[c.index()].may_draw);
-        let group = |sync: &Option<SyncId>| SyncGroup {
-            action: sync.map_or(0, |sync| action_number(model[sync].action) as u32),
-            by_outcome: sync.filter(|&sync| model.pays_by_outcome(&setup.watch.rewards, sync)),
-            markovian: sync.is_some_and(|sync| model.is_markovian(&model[sync])),
-            may_idle: model.kind == ModelType::Pta && sync.is_some_and(|sync| model[sync].ports.iter().all(may_idle)),
-            may_draw: sync.is_some_and(|sync| model[sync].ports.iter().any(may_draw)),
-        };
+        let group =
+            |sync: &Option<SyncId>| sync.map_or_else(SyncGroup::default, |sync| SyncGroup::of(setup, sync, &firings));
         let groups: Vec<SyncGroup> = syncs.iter().map(group).collect();
+        let listeners = syncs.iter().enumerate().flat_map(|(group, sync)| {
+            sync.iter().flat_map(|&sync| &model[sync].listeners).map(move |&port| (group, port))
+        });
         let members = syncs.iter().enumerate().flat_map(|(group, sync)| {
             let ports = sync.iter().flat_map(|&sync| &model[sync].ports);
             ports.map(move |&port| (group, Member { port, module: model[port].module }))
@@ -136,9 +204,13 @@ impl<'a> Plan<'a> {
         let idle_groups =
             groups.iter().zip(0..).filter(|(group, _)| group.may_idle).map(|(group, at)| (group.action as usize, at));
         let rewards = model.rewards.iter().flat_map(|rewards| &rewards.transitions);
-        let watched = setup.watch.rewards.iter().enumerate().flat_map(|(at, &id)| {
-            model[id].transitions.iter().map(move |(action, item)| (action_number(*action), (at, item)))
-        });
+        let rewards = rewards.chain(model.observations.iter().flat_map(|observation| &observation.items));
+        let earning =
+            setup.watch.rewards.iter().zip(0..).map(|(&id, at)| (Recipient::Reward(at), &model[id].transitions));
+        let observing =
+            setup.watch.observations.iter().zip(0..).map(|(&id, at)| (Recipient::Observation(at), &model[id].items));
+        let watched =
+            earning.chain(observing).flat_map(|(recipient, items)| items.iter().map(move |item| (recipient, item)));
         let mut plan = Self {
             setup,
             adversary: setup.policy.builtin().expect("other policies have the guided stepper"),
@@ -154,13 +226,29 @@ impl<'a> Plan<'a> {
             targets: Lists::new(branches.count(), targets),
             idle_groups: Lists::new(actions, idle_groups),
             rewards: Lists::new(actions, rewards.map(|(action, item)| (action_number(*action), item))),
-            watched_rewards: Lists::new(actions, watched),
+            items: watched.clone().map(|(_, (_, item))| item).collect(),
+            watched_items: Lists::new(
+                actions,
+                watched.zip(0..).map(|((to, (action, _)), at)| (action_number(*action), (to, at))),
+            ),
+            listeners: Lists::new(groups.len(), listeners),
+            first_condition: 0,
+            instant: model.present.as_ref().map(|present| present.instant),
+            stream_keys: if setup.paired { stream_keys(model) } else { Vec::new() },
             firings,
             groups,
         };
         plan.tasks = plan.all_tasks();
-        let readers = plan.tasks.iter().zip(0..).flat_map(|(&task, at)| plan.reads(task, at));
-        plan.readers = Lists::new(plan.observers.slots, readers);
+        plan.first_condition = plan.tasks.iter().position(|task| matches!(task, Task::Condition(_))).unwrap_or(0);
+        let mut arrays = LargeArrays::default();
+        let mut readers: Vec<_> =
+            plan.tasks.iter().zip(0..).flat_map(|(&task, at)| plan.reads(task, at, &mut arrays)).collect();
+        let (count, first) = (arrays.found.len(), plan.tasks.len() as u32);
+        for (array, task) in arrays.found.iter().zip(first..) {
+            readers.extend(array.variables().map(|cell| (cell.index(), Reader { task, location: cell, values: ALL })));
+        }
+        plan.tasks.extend((0..count as u32).map(Task::Array));
+        plan.readers = Lists::new(plan.observers.slots + count, readers);
         plan
     }
 
@@ -173,6 +261,8 @@ impl<'a> Plan<'a> {
         let unpaid = upto(model.actions.len() + 1).filter(|&action| !self.idle_groups[action as usize].is_empty());
         (timed.map(Task::Deadline).chain(used.map(Task::Windows)))
             .chain(idling.map(Task::Idleness).chain(unpaid.map(Task::Unpaid)))
+            .chain(upto(model.flows.len()).map(Task::Flow))
+            .chain(upto(observers.conditions.len()).map(Task::Condition))
             .chain(upto(observers.terms.len()).map(Task::Term))
             .chain(upto(observers.rates.len()).map(Task::Rate))
             .chain(upto(observers.atoms.len()).map(Task::Atom))
@@ -185,7 +275,13 @@ impl<'a> Plan<'a> {
         match task {
             Task::Deadline(module) => model[module].invariant.iter().map(|invariant| &invariant.condition).collect(),
             Task::Windows(port) => model[port].commands.iter().map(|&command| &model[command].guard).collect(),
-            Task::Idleness(group) => self.idle_branches(group).flat_map(branch_inputs).collect(),
+            Task::Idleness(group) => {
+                let guards = self.listeners[group as usize].iter().flat_map(|&port| self.inputs(Task::Windows(port)));
+                self.idle_branches(group).flat_map(branch_inputs).chain(guards).collect()
+            }
+            Task::Flow(flow) => vec![&model.flows[flow as usize].rate],
+            Task::Array(_) => Vec::new(),
+            Task::Condition(condition) => vec![&self.observers.conditions[condition as usize].truth],
             Task::Unpaid(action) => self.rewards[action as usize].iter().flat_map(|i| [&i.guard, &i.value]).collect(),
             Task::Term(term) => vec![&self.observers.terms[term as usize].value],
             Task::Rate(rate) => {
@@ -196,48 +292,96 @@ impl<'a> Plan<'a> {
     }
 
     fn idle_branches(&self, group: u32) -> impl Iterator<Item = &Branch> {
-        let commands = self.members[group as usize].iter().flat_map(|member| &self.commands[member.port.index()]);
+        let ports =
+            self.members[group as usize].iter().map(|member| &member.port).chain(&self.listeners[group as usize]);
+        let commands = ports.flat_map(|port| &self.commands[port.index()]);
         commands.filter(|c| !self.firings[c.index()].surely_changes).flat_map(|&c| &self.setup.model[c].branches)
     }
 
     /// The slots that a task reads, each with the locations in which it does.
-    fn reads(&self, task: Task, at: u32) -> Vec<(usize, Reader)> {
-        const ALL: u32 = u32::MAX;
-        let inputs = self.inputs(task);
-        let mut gates = vec![ALL; inputs.len()];
-        let (mut reads, mut location) = (Vec::new(), None);
+    fn reads(&self, task: Task, at: u32, large: &mut LargeArrays) -> Vec<(usize, Reader)> {
+        let mut inputs: Vec<_> = self.inputs(task).into_iter().map(|input| (input, ALL)).collect();
+        let (mut reads, mut arrays, mut location) = (Vec::new(), Vec::new(), None);
         match task {
             Task::Windows(port) => {
                 let dispatch = &self.dispatches[port.index()];
-                dispatch.located.iter().for_each(|&(value, place)| gates[place] = 1 << (value & 31));
+                dispatch.located.iter().for_each(|&(value, place)| inputs[place].1 = 1 << (value & 31));
                 location = dispatch.location;
-                reads.extend(location.map(|location| (location, ALL)));
-                for (&command, &gate) in self.commands[port.index()].iter().zip(&gates) {
-                    if self.setup.model[command].markovian {
-                        let rates = self.setup.model[command].branches.iter().map(|branch| &branch.weight);
-                        reads.extend(rates.flat_map(Expr::variables).map(|variable| (variable, gate)));
-                    }
+                for (place, command) in self.setup.model.commands_of(port).enumerate().filter(|(_, c)| c.markovian) {
+                    let gate = inputs[place].1;
+                    inputs.extend(command.branches.iter().map(|branch| (&branch.weight, gate)));
                 }
             }
             Task::Idleness(group) => {
-                reads.extend(self.idle_branches(group).flat_map(|b| &b.assignments).map(|a| (a.variable, ALL)));
+                reads.extend(self.idle_branches(group).flat_map(|b| &b.assignments).map(|a| (a.variable.index(), ALL)));
+                arrays.extend(self.idle_branches(group).flat_map(|b| &b.writes).map(|write| (&write.array, ALL)));
             }
             _ => {}
         }
-        for (input, gate) in inputs.into_iter().zip(gates) {
-            reads.extend(input.variables().into_iter().map(|variable| (variable, gate)));
+        for (input, gate) in inputs {
+            let (named, indexed) = input.reads();
+            reads.extend(named.into_iter().map(|variable| (variable.index(), gate)));
+            arrays.extend(indexed.into_iter().map(|array| (array, gate)));
+        }
+        for (array, gate) in arrays {
+            if array.cells.len() > FEW_CELLS {
+                reads.push((self.observers.slots + large.number(array), gate));
+            } else {
+                reads.extend(array.variables().map(|cell| (cell.index(), gate)));
+            }
         }
         reads.sort_unstable();
-        let reader = |same: &[(VarId, u32)]| {
-            let (variable, values) = (same[0].0, same.iter().fold(0, |all, (_, gate)| all | gate));
-            (variable.index(), Reader { task: at, location: location.unwrap_or(variable), values })
+        let reader = |same: &[(usize, u32)]| {
+            let values = same.iter().fold(0, |all, (_, gate)| all | gate);
+            (same[0].0, Reader { task: at, location: location.unwrap_or(VarId(0)), values })
         };
         reads.chunk_by(|a, b| a.0 == b.0).map(reader).collect()
     }
 }
 
+/// Every location.
+const ALL: u32 = u32::MAX;
+
+#[derive(Default)]
+struct LargeArrays {
+    found: Vec<Arc<Array>>,
+    numbers: HashMap<Arc<Array>, usize>,
+}
+
+impl LargeArrays {
+    fn number(&mut self, array: &Arc<Array>) -> usize {
+        *self.numbers.entry(array.clone()).or_insert_with(|| {
+            self.found.push(array.clone());
+            self.found.len() - 1
+        })
+    }
+}
+
+pub fn draw_inputs(draws: &[Draw]) -> impl Iterator<Item = &Expr> {
+    draws.iter().flat_map(|draw| std::iter::once(&draw.when).chain(&draw.arguments))
+}
+
 pub fn branch_inputs(branch: &Branch) -> impl Iterator<Item = &Expr> {
-    std::iter::once(&branch.weight).chain(branch.assignments.iter().map(|assignment| &assignment.value))
+    let values = branch.assignments.iter().map(|assignment| &assignment.value);
+    let written = branch.writes.iter().flat_map(|write| write.indices.iter().chain([&write.value]));
+    std::iter::once(&branch.weight).chain(draw_inputs(&branch.draws)).chain(values).chain(written)
+}
+
+/// A command is known by its module, its action and its line, so constants that add or drop others do not move it.
+fn stream_keys(model: &Model) -> Vec<u64> {
+    let mut actions = vec![None; model.commands.len()];
+    for sync in &model.syncs {
+        let commands = sync.ports.iter().chain(&sync.listeners).flat_map(|&port| &model[port].commands);
+        commands.for_each(|command| actions[command.index()] = sync.action.map(|action| &model[action]));
+    }
+    let mut repeats = HashMap::<u64, u64>::new();
+    let key = |(command, action): (&Command, &Option<&String>)| {
+        let mut hasher = DefaultHasher::new();
+        (&model[command.module].name, action, command.span.line()).hash(&mut hasher);
+        let key = hasher.finish();
+        key.wrapping_add(*repeats.entry(key).and_modify(|count| *count += 1).or_default())
+    };
+    model.commands.iter().zip(&actions).cycle().take(2 * actions.len()).map(key).collect()
 }
 
 fn action_number(action: Option<ActionId>) -> usize {
@@ -248,7 +392,7 @@ fn group_syncs(model: &Model) -> Vec<Option<SyncId>> {
     let mut groups = vec![None; model.modules.len()];
     for sync in model.sync_ids() {
         let own = &mut groups[model[model[sync].ports[0]].module.index()];
-        if model[sync].ports.len() == 1 && own.is_none() {
+        if model[sync].ports.len() == 1 && own.is_none() && model.timer_command(&model[sync]).is_none() {
             *own = Some(sync);
         } else {
             groups.push(Some(sync));
@@ -259,7 +403,7 @@ fn group_syncs(model: &Model) -> Vec<Option<SyncId>> {
 
 fn firings(model: &Model) -> Vec<Firing> {
     let mut branches = 0;
-    let firing = |command: &Command| {
+    let firing = |(command, is_passive): (&Command, bool)| {
         let first_branch = branches;
         branches += command.branches.len() as u32;
         let constant = |branch: &Branch| branch.weight.as_real().map(|rate| rate.value).filter(|&rate| rate >= 0.0);
@@ -268,11 +412,13 @@ fn firings(model: &Model) -> Vec<Firing> {
             first_branch,
             is_random: command.branches.len() > 1,
             may_draw: command.branches.iter().any(|branch| !branch.draws.is_empty()),
+            may_write: command.branches.iter().any(|branch| !branch.writes.is_empty()),
+            is_passive,
             surely_changes: model.kind == ModelType::Pta && surely_changes(model, command),
             weight,
         }
     };
-    model.commands.iter().map(firing).collect()
+    model.commands.iter().zip(passive_commands(model)).map(firing).collect()
 }
 
 fn surely_changes(model: &Model, command: &Command) -> bool {

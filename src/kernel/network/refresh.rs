@@ -2,11 +2,10 @@
 //!
 //! Native code goes first. Where there is none, or it gives up, the reference gives the value or the error.
 
-use super::enabling::Piece;
 use super::plan::Task;
 use super::timed::TimedStepper;
 use crate::base::error::Result;
-use crate::model::{ModuleId, PortId};
+use crate::model::ModuleId;
 use crate::semantics::race::Warning;
 
 impl TimedStepper<'_> {
@@ -14,28 +13,29 @@ impl TimedStepper<'_> {
     #[inline]
     pub fn refresh(&mut self) -> Result<bool> {
         let plan = self.plan;
-        while let Some(at) = self.tracker.next_stale() {
+        while let Some(at) = self.tracker.next_stale()? {
             match plan.tasks[at] {
                 Task::Deadline(module) => {
-                    let deadline = match self.code.value(at, &self.tracker.state, self.tracker.now) {
+                    let deadline = match self.code.value(at, &mut self.tracker.state, self.tracker.now) {
                         Some(deadline) => deadline,
                         None => self.interpret_deadline(module)?,
                     };
                     self.enabling.set_deadline(plan, module.index(), deadline, |group| self.stale_groups.push(group));
                 }
                 Task::Windows(port) => {
-                    let count = match self.code.windows(at, &self.tracker.state, &mut self.pieces) {
+                    let count = match self.code.windows(at, &mut self.tracker.state, &mut self.tracker.pieces) {
                         Some(count) => count,
-                        None => self.interpret_windows(port)?,
+                        None => self.tracker.interpret_windows(port)?,
                     };
-                    self.enabling
-                        .set_pieces(plan, port.index(), &self.pieces[..count], |group| self.stale_groups.push(group));
+                    self.enabling.set_pieces(plan, port.index(), &self.tracker.pieces[..count], |group| {
+                        self.stale_groups.push(group)
+                    });
                 }
                 Task::Idleness(group) => self.stale_groups.push(group as usize),
                 Task::Unpaid(action) => {
                     plan.idle_groups[action as usize].iter().for_each(|&group| self.stale_groups.push(group as usize));
                 }
-                Task::Term(_) | Task::Rate(_) | Task::Atom(_) => unreachable!("the tracker keeps the observers"),
+                _ => unreachable!("the tracker keeps the other tasks"),
             }
         }
         self.tracker.refresh_observers(self.tracker.now as f64)
@@ -48,18 +48,5 @@ impl TimedStepper<'_> {
             self.warn(Warning::Violated, module.index());
         }
         Ok(deadline.unwrap_or(self.tracker.now))
-    }
-
-    #[inline(never)]
-    fn interpret_windows(&mut self, port: PortId) -> Result<usize> {
-        let (plan, mut count) = (self.plan, 0);
-        for place in plan.dispatches[port.index()].candidates(&self.tracker.state) {
-            let command = &plan.setup.model[plan.commands[port.index()][place]];
-            for &interval in self.timed().window(&command.guard, &command.span)?.intervals() {
-                self.pieces[count] = Piece { interval, place };
-                count += 1;
-            }
-        }
-        Ok(count)
     }
 }

@@ -1,18 +1,18 @@
 //! One path through a network of timed automata.
 
-use super::calendar::{Calendar, Event};
+use super::calendar::{Calendar, Entry};
 use super::code::Code;
-use super::enabling::{EnablingWindows, Piece, capacity};
+use super::enabling::EnablingWindows;
 use super::lists::Worklist;
 use super::plan::Plan;
 use super::tracker::Tracker;
 use crate::base::error::Result;
 use crate::kernel::stepper::Warnings;
-use crate::kernel::{Fired, Limit, Origin, Stepper, Stop};
+use crate::kernel::{Fired, Limit, Observed, Origin, Stepper, Stop};
 use crate::model::{CommandId, ModuleId};
 use crate::semantics::Stream;
 use crate::semantics::race::{MAX_TICKS, Timed, Warning, count_from, out_of_time};
-use crate::semantics::window::{Interval, NEVER};
+use crate::semantics::window::{Interval, NEVER, Window};
 
 pub struct TimedStepper<'a> {
     pub plan: &'a Plan<'a>,
@@ -34,10 +34,9 @@ pub struct TimedStepper<'a> {
     pub stale_groups: Worklist,
 
     // Room for the work of one step.
-    pub pieces: Vec<Piece>,
     pub trial: Vec<CommandId>,
 
-    warnings: Warnings,
+    pub warnings: Warnings,
 }
 
 impl<'a> TimedStepper<'a> {
@@ -56,7 +55,6 @@ impl<'a> TimedStepper<'a> {
             openings: vec![NEVER; groups],
             repicking: Worklist::new(groups),
             stale_groups: Worklist::new(groups),
-            pieces: vec![Piece::BLANK; model.ports.iter().map(|port| capacity(plan, port)).max().unwrap_or(0)],
             trial: vec![CommandId(0); model.modules.len()],
             warnings: Warnings::default(),
         }
@@ -70,21 +68,45 @@ impl<'a> TimedStepper<'a> {
         self.warnings.add(warning, &self.plan.setup.model.modules[module]);
     }
 
-    /// Deals with a deadline that no pick meets. `None` if there is a pick now.
+    /// Deals with a calendar that has a deadline first, or nothing. `None` if the path can go on.
     #[cold]
     fn meet_deadline(&mut self, deadline: i64, horizon: f64) -> Result<Option<Stop>> {
-        self.pick_by(deadline)?;
-        if self.calendar.earliest().event.is_pick() {
-            return Ok(None);
+        let model = self.plan.setup.model;
+        let mut stopping = None;
+        if deadline != NEVER {
+            self.pick_by(deadline)?;
+            if self.calendar.earliest().event.is_pick() {
+                return Ok(None);
+            }
+            stopping = self.enabling.deadlines.iter().position(|&own| own == deadline);
         }
-        let module = self.enabling.deadlines.iter().position(|&own| own == deadline).expect("a deadline is a module's");
-        if self.rests_at(deadline, module) {
-            return Ok(Some(Stop::Stuck { deadlock: false }));
+        let locking = stopping.filter(|&module| !self.rests_at(deadline, module));
+        let change = self.tracker.next_change();
+        if change <= deadline.min(MAX_TICKS) {
+            return if change as f64 > horizon { Ok(Some(self.reach(horizon))) } else { self.pass_to_change() };
         }
-        if deadline as f64 > horizon {
+        // What reads the time goes on changing, although nothing fires.
+        let is_moving = model.present.is_some() && horizon <= MAX_TICKS as f64;
+        if (locking.is_some() || is_moving) && deadline as f64 > horizon {
             return Ok(Some(self.reach(horizon)));
         }
-        Err(Timed { now: deadline, ..self.timed() }.timelock(ModuleId(module as u32)))
+        if let Some(module) = locking {
+            self.tracker.set_instant(deadline);
+            return Err(Timed { now: deadline, ..self.timed() }.timelock(ModuleId(module as u32)));
+        }
+        let future = Interval { first: self.tracker.now, last: NEVER };
+        Ok(Some(Stop::Stuck { deadlock: stopping.is_none() && !self.is_any_enabled(future) }))
+    }
+
+    #[inline(never)]
+    fn pass_to_change(&mut self) -> Result<Option<Stop>> {
+        self.horizon = self.horizon.max(self.tracker.next_change() as f64);
+        Ok(self.tracker.pass_to_change()?.then_some(Stop::Elapsed))
+    }
+
+    /// The tick of [`Stepper::time`].
+    fn tick(&self) -> i64 {
+        self.tracker.now.max(self.horizon as i64)
     }
 
     fn reach(&mut self, horizon: f64) -> Stop {
@@ -98,8 +120,11 @@ impl Stepper for TimedStepper<'_> {
         // The clocks of this state are counted from `now`.
         let (state, steps, time) = origin.read(self.plan.setup.initial);
         let now = time as i64;
-        self.tracker.start_from(state, 0);
         (self.stream, self.horizon, self.steps) = (stream, 0.0, steps);
+        self.tracker.start_from(state, 0, &mut self.stream);
+        if let Origin::Initial = origin {
+            self.tracker.draw_start(&mut self.stream)?;
+        }
         self.tracker.now = now;
         if now != 0 {
             count_from(self.plan.setup.model, -now, &mut self.tracker.state);
@@ -115,24 +140,36 @@ impl Stepper for TimedStepper<'_> {
 
     fn advance(&mut self, limit: Limit) -> Result<Stop> {
         let (last, grid) = ((limit.horizon.floor() as i64).min(MAX_TICKS), self.plan.setup.grid);
+        self.tracker.observed.clear();
         while self.steps < limit.steps {
-            let event = self.calendar.earliest().event;
-            if !event.is_pick() {
-                if event == Event::NONE {
-                    let future = Interval { first: self.tracker.now, last: NEVER };
-                    return Ok(Stop::Stuck { deadlock: !self.is_any_enabled(future) });
-                }
-                match self.meet_deadline(event.moment(), limit.horizon)? {
+            let Entry { event, group, .. } = self.calendar.earliest();
+            let moment = event.moment();
+            if !(event.is_pick() || event.is_wake_up()) {
+                match self.meet_deadline(moment, limit.horizon)? {
                     Some(stop) => return Ok(stop),
                     None => continue,
                 }
             }
-            if event.moment() > last {
+            if self.tracker.next_change() <= moment.min(last) {
+                match self.pass_to_change()? {
+                    Some(stop) => return Ok(stop),
+                    None => continue,
+                }
+            }
+            if moment > last {
                 return (last < MAX_TICKS).then(|| self.reach(limit.horizon)).ok_or_else(|| out_of_time(grid));
             }
-            self.tracker.now = event.moment();
-            let group = self.calendar.draw(&mut self.stream);
-            self.tracker.fire(group, &self.chosen[self.plan.members.range(group)], &mut self.stream)?;
+            self.tracker.now = moment;
+            let group = if event.is_pick() { self.calendar.draw(&mut self.stream) } else { group as usize };
+            if let Some(command) = self.plan.groups[group].timer {
+                self.stop_timer(command);
+                if event.is_wake_up() {
+                    self.keep_timer(group, command)?;
+                    continue;
+                }
+                self.choose_partners(group);
+            }
+            self.tracker.fire(group, &self.chosen[self.plan.members.range(group)], moment as f64, &mut self.stream)?;
             self.stale_groups.push(group);
             self.steps += 1;
             let changed = self.refresh()?;
@@ -146,7 +183,13 @@ impl Stepper for TimedStepper<'_> {
 
     fn state(&self, into: &mut Vec<i64>) {
         self.tracker.variables().clone_into(into);
-        count_from(self.plan.setup.model, self.tracker.now.max(self.horizon as i64), into);
+        let model = self.plan.setup.model;
+        count_from(model, self.tick(), into);
+        self.plan.instant.into_iter().for_each(|instant| into[instant.index()] = 0);
+        // So that states which differ only in when a timer last ran are equal.
+        for timer in self.plan.groups.iter().filter_map(|group| model[group.timer?].timer.as_ref()) {
+            into[timer.due.index()] *= into[timer.running.index()];
+        }
     }
 
     fn steps(&self) -> u64 {
@@ -159,6 +202,19 @@ impl Stepper for TimedStepper<'_> {
 
     fn atoms(&self) -> &[bool] {
         &self.tracker.atoms
+    }
+
+    fn changes_at_next_tick(&self, atom: usize) -> bool {
+        let ((truth, span), next) = (&self.plan.setup.watch.atoms[atom], self.tick() + 1);
+        // An atom without a value is reported when the path gets there.
+        let differs = |window: Window| window.holds_until(next).is_some() != self.tracker.atoms[atom];
+        self.tracker.next_change() == next
+            && self.enabling.deadlines.iter().all(|&deadline| deadline >= next)
+            && self.timed().window(truth, span).is_ok_and(differs)
+    }
+
+    fn observed(&self) -> &[Observed] {
+        &self.tracker.observed
     }
 
     fn earned(&self, reward: usize) -> f64 {

@@ -1,80 +1,124 @@
-//! A state and its observers: firing a transition, and finding the tasks that it affects.
+//! A state and its observers, and the tasks that a change makes stale.
 //!
 //! Native code goes first. Where there is none, or it gives up, the reference gives the value or the error.
 
+use super::calendar::{Calendar, Event};
 use super::code::Code;
+use super::enabling::{Piece, capacity};
 use super::lists::Worklist;
-use super::plan::{Plan, SyncGroup, Task};
+use super::plan::{Plan, Task};
 use crate::base::error::Result;
-use crate::kernel::Fired;
-use crate::model::{ActionId, CommandId, ModelType, SyncId, VarId};
+use crate::kernel::{Fired, Observed};
+use crate::model::{CommandId, PortId, Value, VarId};
 use crate::semantics::Stream;
 use crate::semantics::race::Timed;
 use crate::semantics::reference::Interpreter;
+use crate::semantics::window::{Interval, NEVER};
+
+/// What a unit of time earns from some moment on, up to which it is accrued.
+#[derive(Clone, Copy, Default)]
+struct Earning {
+    value: f64,
+    /// How fast the value grows with each tick.
+    growth: f64,
+    since: f64,
+}
+
+impl Earning {
+    #[inline]
+    fn until(self, time: f64) -> f64 {
+        let span = time - self.since;
+        (self.value + self.growth * span / 2.0) * span
+    }
+}
 
 pub struct Tracker<'a> {
-    plan: &'a Plan<'a>,
-    code: &'a Code,
-    /// The variables, and then the tallies.
+    pub plan: &'a Plan<'a>,
+    pub code: &'a Code,
+    /// The variables, and then the observers' own slots.
     pub state: Vec<i64>,
-    /// The tick of the last transition, in a model with clocks.
+    /// In a model with clocks, the tick of the last transition, or of the last timer to start or be dropped.
     pub now: i64,
+    /// A later tick, if time has changed a watched condition since. It has no effect on the path.
+    looked: i64,
     pub atoms: Vec<bool>,
     pub fired: Fired,
+    pub observed: Vec<Observed>,
+    /// For paired paths: a stream for each command, and then one for each command's timer. Otherwise none.
+    pub streams: Vec<Stream>,
     stale_tasks: Worklist,
     stale_observers: Worklist,
     terms: Vec<i64>,
-    /// The value of each rate, and the time up to which it is in `accrued`.
-    rates: Vec<(f64, f64)>,
+    /// When time next changes each of the observers' conditions.
+    changes: Calendar,
+    rates: Vec<Earning>,
     /// By watched structure: state rewards times their durations, and transition rewards.
     accrued: Vec<f64>,
-    banked: Vec<f64>,
+    pub banked: Vec<f64>,
     // Room for the work of one step.
-    targets: Vec<VarId>,
-    values: Vec<i64>,
-    /// For each command of a transition with draws, the number that chose its branch.
-    points: Vec<f64>,
-    /// For each command of a transition, its branch.
-    taken: Vec<usize>,
+    pub pieces: Vec<Piece>,
+    pub values: Vec<i64>,
+    pub updates: Vec<(VarId, i64)>,
+    pub is_target: Vec<bool>,
+    /// The commands of a transition, each with its branch.
+    pub taken: Vec<(CommandId, usize)>,
 }
 
 impl<'a> Tracker<'a> {
     pub fn new(plan: &'a Plan<'a>, code: &'a Code) -> Self {
         let (model, observers, rewards) = (plan.setup.model, &plan.observers, plan.setup.watch.rewards.len());
+        let branches = model.commands.iter().flat_map(|command| &command.branches);
+        let longest = branches.map(|branch| branch.assignments.len() + 2 * branch.writes.len()).max().unwrap_or(0);
+        let widest = model.ports.iter().map(|port| capacity(plan, port)).fold(1, usize::max);
         Self {
             plan,
             code,
             state: vec![0; observers.slots],
             now: 0,
+            looked: 0,
             atoms: vec![false; observers.atoms.len()],
             fired: Fired::default(),
+            observed: Vec::new(),
+            streams: Vec::new(),
             stale_tasks: Worklist::new(plan.tasks.len()),
             stale_observers: Worklist::new(plan.tasks.len()),
             terms: vec![0; observers.terms.len()],
-            rates: vec![(0.0, 0.0); observers.rates.len()],
+            changes: Calendar::new(observers.conditions.len()),
+            rates: vec![Earning::default(); observers.rates.len()],
             accrued: vec![0.0; rewards],
             banked: vec![0.0; rewards],
-            targets: vec![VarId(0); model.variables.len()],
-            // Twice what a transition assigns, as its last command must still have room for its longest branch.
-            values: vec![0; 2 * model.variables.len()],
-            points: vec![0.0; model.modules.len()],
-            taken: vec![0; model.modules.len()],
+            pieces: vec![Piece::BLANK; widest],
+            values: vec![0; longest],
+            updates: Vec::new(),
+            is_target: vec![false; model.variables.len()],
+            taken: Vec::new(),
         }
     }
 
     /// Begins a path, with the tasks from `first_stale` on still to be done. They must include the observers.
-    pub fn start_from(&mut self, state: &[i64], first_stale: usize) {
-        let (variables, tallies) = self.state.split_at_mut(self.plan.setup.model.variables.len());
+    pub fn start_from(&mut self, state: &[i64], first_stale: usize, stream: &mut Stream) {
+        let plan = self.plan;
+        let (variables, own) = self.state.split_at_mut(plan.setup.model.variables.len());
         variables.copy_from_slice(state);
-        tallies.fill(0);
-        self.now = 0;
+        own.fill(0);
+        if let Some(present) = &plan.setup.model.present {
+            self.state[present.ticks.index()] = Value::Real(plan.setup.grid.ticks_per_unit() as f64).to_slot();
+        }
+        if plan.setup.paired {
+            let seed = stream.bits();
+            self.streams.clear();
+            self.streams.extend(plan.stream_keys.iter().map(|&key| Stream::of_path(seed, key)));
+        }
+        (self.now, self.looked) = (0, 0);
+        self.observed.clear();
         self.terms.fill(0);
-        self.rates.fill((0.0, 0.0));
+        self.changes.clear();
+        self.rates.fill(Earning::default());
         self.accrued.fill(0.0);
         self.banked.fill(0.0);
         self.stale_tasks.clear();
         self.stale_observers.clear();
-        (first_stale..self.plan.tasks.len()).for_each(|task| self.stale_tasks.push(task));
+        (first_stale..plan.tasks.len()).for_each(|task| self.stale_tasks.push(task));
     }
 
     pub fn variables(&self) -> &[i64] {
@@ -85,7 +129,7 @@ impl<'a> Tracker<'a> {
     pub fn earned(&self, reward: usize, time: f64, unit: f64) -> f64 {
         let all = &self.plan.observers.rates;
         let own = all.partition_point(|rate| rate.reward < reward)..all.partition_point(|rate| rate.reward <= reward);
-        let pending: f64 = self.rates[own].iter().map(|&(rate, since)| rate * (time - since)).sum();
+        let pending: f64 = self.rates[own].iter().map(|rate| rate.until(time)).sum();
         self.banked[reward] + (self.accrued[reward] + pending) / unit
     }
 
@@ -97,183 +141,164 @@ impl<'a> Tracker<'a> {
         Interpreter::new(self.plan.setup.model, &self.state)
     }
 
-    /// Fires a transition of a group, given one command for each member.
+    /// Says at which tick expressions read clocks and flows. No task is stale for that.
     #[inline]
-    pub fn fire(&mut self, group: usize, commands: &[CommandId], stream: &mut Stream) -> Result<()> {
-        let plan = self.plan;
-        if plan.setup.watch.trace {
-            self.remember(group, commands);
+    pub fn set_instant(&mut self, tick: i64) {
+        if let Some(instant) = self.plan.instant {
+            self.state[instant.index()] = tick;
         }
-        let SyncGroup { action, by_outcome, may_draw, .. } = plan.groups[group];
-        if by_outcome.is_none() {
-            for &(reward, item) in &plan.watched_rewards[action as usize] {
-                self.banked[reward] += self.interpreter().reward_item(item)?;
-            }
-        }
-        if may_draw {
-            self.draw(commands, stream)?;
-        }
-        // Updates are simultaneous, so all values are found before any is stored.
-        let mut count = 0;
-        for (place, &command) in commands.iter().enumerate() {
-            let firing = plan.firings[command.index()];
-            let draw = match firing.is_random {
-                false => 0.0,
-                true if may_draw => self.points[place],
-                true => stream.unit(),
-            };
-            let branch = match self.code.fire(command, &self.state, self.now, draw, &mut self.values[count..]) {
-                Some(branch) => branch,
-                None => self.interpret_firing(command, draw, count)?,
-            };
-            self.taken[place] = branch;
-            for &target in &plan.targets[firing.first_branch as usize + branch] {
-                self.targets[count] = target;
-                count += 1;
-            }
-        }
-        if let Some(sync) = by_outcome {
-            self.earn_by_outcome(sync)?;
-        }
-        let mut changed = 0;
-        for at in 0..count {
-            let (target, value) = (self.targets[at], self.values[at]);
-            self.targets[changed] = target;
-            changed += usize::from(std::mem::replace(&mut self.state[target.index()], value) != value);
-        }
-        for at in 0..changed {
-            self.wake_readers(self.targets[at].index());
-        }
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn earn_by_outcome(&mut self, sync: SyncId) -> Result<()> {
-        for (at, &rewards) in self.plan.setup.watch.rewards.iter().enumerate() {
-            self.banked[at] += self.interpreter().outcome_reward(rewards, sync, |place| self.taken[place])?;
-        }
-        Ok(())
-    }
-
-    /// Chooses the branches of a transition, and stores their samples where its assignments read them.
-    #[inline(never)]
-    fn draw(&mut self, commands: &[CommandId], stream: &mut Stream) -> Result<()> {
-        let plan = self.plan;
-        for (place, &command) in commands.iter().enumerate() {
-            let firing = plan.firings[command.index()];
-            if firing.is_random {
-                self.points[place] = stream.unit();
-            }
-            if !firing.may_draw {
-                continue;
-            }
-            let branch = if firing.is_random { self.branch_at(command, self.points[place])? } else { 0 };
-            for draw in &plan.setup.model[command].branches[branch].draws {
-                self.state[draw.variable.index()] = self.interpreter().draw(draw, stream)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The branch that a number in `[0, 1)` chooses, as in native code.
-    fn branch_at(&self, command: CommandId, point: f64) -> Result<usize> {
-        let weights = self.interpreter().weights(command)?;
-        let threshold = point * weights.iter().sum::<f64>();
-        let mut sum = 0.0;
-        let passes = |weight: &f64| {
-            sum += weight;
-            threshold < sum
-        };
-        Ok(weights.iter().position(passes).unwrap_or(weights.len() - 1))
-    }
-
-    #[inline(never)]
-    fn interpret_firing(&mut self, command: CommandId, draw: f64, start: usize) -> Result<usize> {
-        let branch = self.branch_at(command, draw)?;
-        for (at, assignment) in self.plan.setup.model[command].branches[branch].assignments.iter().enumerate() {
-            self.values[start + at] = match self.plan.setup.model.kind {
-                ModelType::Pta => self.timed().assigned(assignment)?,
-                _ => self.interpreter().assigned(assignment)?,
-            };
-        }
-        Ok(branch)
     }
 
     #[inline]
-    fn wake_readers(&mut self, slot: usize) {
+    pub fn wake_readers(&mut self, slot: usize, old: i64) {
         for reader in &self.plan.readers[slot] {
-            if reader.is_listening(&self.state) {
+            if reader.is_affected(&self.state, slot, old) {
                 self.stale_tasks.push(reader.task as usize);
             }
         }
     }
 
-    #[cold]
-    fn remember(&mut self, group: usize, commands: &[CommandId]) {
-        self.fired.action = self.plan.groups[group].action.checked_sub(1).map(ActionId);
-        self.fired.commands.clear();
-        self.fired.commands.extend(commands);
+    fn set(&mut self, slot: VarId, value: i64) {
+        let old = std::mem::replace(&mut self.state[slot.index()], value);
+        if old != value {
+            self.wake_readers(slot.index(), old);
+        }
     }
 
-    /// The next stale task that is not an observer, for the caller to redo.
-    #[inline]
-    pub fn next_stale(&mut self) -> Option<usize> {
-        loop {
-            let at = self.stale_tasks.pop()?;
-            match self.plan.tasks[at] {
-                Task::Term(term) => self.refresh_term(at, term as usize),
-                // These wait until the tallies that they may read are complete.
-                Task::Rate(_) | Task::Atom(_) => self.stale_observers.push(at),
-                _ => return Some(at),
+    /// Writes the pieces of a port's guards, and returns their number.
+    #[inline(never)]
+    pub fn interpret_windows(&mut self, port: PortId) -> Result<usize> {
+        let (plan, mut count) = (self.plan, 0);
+        for place in plan.dispatches[port.index()].candidates(&self.state) {
+            let command = &plan.setup.model[plan.commands[port.index()][place]];
+            for &interval in self.timed().window(&command.guard, &command.span)?.intervals() {
+                self.pieces[count] = Piece { interval, place };
+                count += 1;
             }
         }
+        Ok(count)
+    }
+
+    /// The next stale task that decides which transitions can fire, for the caller to redo.
+    #[inline]
+    pub fn next_stale(&mut self) -> Result<Option<usize>> {
+        while let Some(at) = self.stale_tasks.pop() {
+            match self.plan.tasks[at] {
+                Task::Term(term) => self.refresh_term(at, term as usize),
+                // These wait until the slots that they may read are complete.
+                Task::Rate(_) | Task::Atom(_) => self.stale_observers.push(at),
+                Task::Array(array) => self.wake_readers(self.state.len() + array as usize, 0),
+                Task::Flow(flow) => self.refresh_flow(at, flow as usize)?,
+                Task::Condition(condition) => self.refresh_condition(at, condition as usize)?,
+                _ => return Ok(Some(at)),
+            }
+        }
+        Ok(None)
     }
 
     /// Redoes rates and atoms once [`Self::next_stale`] has no more, and says whether an atom has changed.
     #[inline]
     pub fn refresh_observers(&mut self, time: f64) -> Result<bool> {
-        let plan = self.plan;
         let mut changed = false;
         while let Some(at) = self.stale_observers.pop() {
-            let native = self.code.value(at, &self.state, self.now);
-            match plan.tasks[at] {
-                Task::Rate(rate) => self.refresh_rate(rate as usize, native, time)?,
-                Task::Atom(atom) => changed |= self.refresh_atom(atom as usize, native)?,
+            match self.plan.tasks[at] {
+                Task::Rate(rate) => self.refresh_rate(at, rate as usize, time)?,
+                Task::Atom(atom) => changed |= self.refresh_atom(at, atom as usize)?,
                 _ => unreachable!("only rates and atoms are put off"),
             }
         }
         Ok(changed)
     }
 
+    /// The next tick at which time may change what is watched, or [`NEVER`].
+    #[inline]
+    pub fn next_change(&self) -> i64 {
+        self.changes.earliest().event.moment()
+    }
+
+    /// Lets the observers reach that tick, and says whether an atom has changed.
+    pub fn pass_to_change(&mut self) -> Result<bool> {
+        self.looked = self.next_change();
+        while self.next_change() == self.looked {
+            let condition = self.changes.earliest().group as usize;
+            self.refresh_condition(self.plan.first_condition + condition, condition)?;
+        }
+        // Only observers read what has changed.
+        self.next_stale()?;
+        self.refresh_observers(self.looked as f64)
+    }
+
+    fn refresh_condition(&mut self, task: usize, at: usize) -> Result<()> {
+        let (condition, now) = (&self.plan.observers.conditions[at], self.now.max(self.looked));
+        let next = match self.code.windows(task, &mut self.state, &mut self.pieces) {
+            Some(count) => Interval::first_from(now, self.pieces[..count].iter().map(|piece| piece.interval)),
+            None => Interval::first_from(
+                now,
+                self.timed().window(&condition.truth, &condition.span)?.intervals().iter().copied(),
+            ),
+        };
+        let holds = next.is_some_and(|next| next.first <= now);
+        let change = next.map_or(NEVER, |next| if holds { next.last.saturating_add(1) } else { next.first });
+        self.changes.set(at, Event::wake_up(change), 1);
+        self.set(condition.slot, holds.into());
+        Ok(())
+    }
+
+    fn refresh_flow(&mut self, task: usize, at: usize) -> Result<()> {
+        let flow = &self.plan.setup.model.flows[at];
+        let slope = match self.code.value(task, &mut self.state, self.now) {
+            Some(slot) => slot,
+            None => self.interpreter().slope(flow)?,
+        };
+        if slope != self.state[flow.slope.index()] {
+            self.timed().restarted(flow, slope)?.into_iter().for_each(|(variable, slot)| self.set(variable, slot));
+        }
+        Ok(())
+    }
+
     fn refresh_term(&mut self, task: usize, at: usize) {
         let term = &self.plan.observers.terms[at];
-        let interpret = || term.value.eval(&self.state).expect("a term cannot fault").to_slot();
-        let value = self.code.value(task, &self.state, self.now).unwrap_or_else(interpret);
+        let native = self.code.value(task, &mut self.state, self.now);
+        let value = native.unwrap_or_else(|| term.value.eval(&self.state).expect("a term cannot fault").to_slot());
         let old = std::mem::replace(&mut self.terms[at], value);
         if value != old {
-            let tally = &mut self.state[term.tally.index()];
-            *tally = tally.wrapping_add(value.wrapping_sub(old));
-            self.wake_readers(term.tally.index());
+            self.set(term.tally, self.state[term.tally.index()].wrapping_add(value.wrapping_sub(old)));
         }
     }
 
     /// Each rate is banked when it changes. There is no running sum of rates, so none that could drift.
     #[inline]
-    fn refresh_rate(&mut self, at: usize, native: Option<i64>, time: f64) -> Result<()> {
+    fn refresh_rate(&mut self, task: usize, at: usize, time: f64) -> Result<()> {
         let rate = &self.plan.observers.rates[at];
-        let value = match native {
-            Some(bits) => f64::from_bits(bits as u64),
-            None => {
-                rate.items.iter().try_fold(0.0, |sum, item| self.interpreter().reward_item(item).map(|r| sum + r))?
-            }
-        };
-        let (old, since) = std::mem::replace(&mut self.rates[at], (value, time));
-        self.accrued[rate.reward] += old * (time - since);
+        let mut earning = Earning { value: 0.0, growth: 0.0, since: time };
+        if rate.is_moving {
+            // It is linear in time, so two values give its growth.
+            let (now, unit) = (self.now.max(self.looked), self.plan.setup.grid.ticks_per_unit());
+            self.set_instant(now + unit);
+            let later = self.rate_value(task, at)?;
+            self.set_instant(now);
+            earning.value = self.rate_value(task, at)?;
+            earning.growth = (later - earning.value) / unit as f64;
+        } else {
+            earning.value = self.rate_value(task, at)?;
+        }
+        self.accrued[rate.reward] += std::mem::replace(&mut self.rates[at], earning).until(time);
         Ok(())
     }
 
-    fn refresh_atom(&mut self, at: usize, native: Option<i64>) -> Result<bool> {
-        let holds = match native {
+    #[inline(always)]
+    fn rate_value(&mut self, task: usize, at: usize) -> Result<f64> {
+        match self.code.value(task, &mut self.state, self.now) {
+            Some(bits) => Ok(f64::from_bits(bits as u64)),
+            None => {
+                let mut items = self.plan.observers.rates[at].items.iter();
+                items.try_fold(0.0, |sum, item| self.interpreter().reward_item(item).map(|r| sum + r))
+            }
+        }
+    }
+
+    fn refresh_atom(&mut self, task: usize, at: usize) -> Result<bool> {
+        let holds = match self.code.value(task, &mut self.state, self.now) {
             Some(slot) => slot != 0,
             None => {
                 let value = self.plan.observers.atoms[at].eval_bool(&self.state);

@@ -75,7 +75,11 @@ impl Builder {
         self.is_sealed = true;
         if let Initial::State(state) = &mut self.model.initial {
             state.resize(self.model.variables.len(), 0);
+            self.model.flows.iter().for_each(|flow| state[flow.variable.index()] = state[flow.named.index()]);
         }
+        let mut start = std::mem::take(&mut self.model.start);
+        start.iter_mut().for_each(|branch| self.restart_flows(branch));
+        self.model.start = start;
     }
 
     fn present(&mut self, site: impl Site) -> Result<Present> {
@@ -99,14 +103,16 @@ impl Builder {
     }
 
     /// Makes a variable of [`Domain::Real`] continuous, before anything reads it. A clock with a rate is such a variable.
-    pub fn add_flow(&mut self, site: impl Site, variable: VarId) -> Result<()> {
+    pub fn add_flow(&mut self, site: impl Site, named: VarId) -> Result<()> {
         self.require_clocks(site, "a variable with a `rate`")?;
         self.present(site)?;
         let span = site.span();
         let since = self.add_hidden('@', "since", Domain::Clock, &span);
         let [slope, slack] = ["slope", "slack"].map(|role| self.add_hidden('@', role, Domain::Real, &span));
-        self.continuous.flows.insert(variable, self.model.flows.len());
-        self.model.flows.push(Flow { variable, rate: Expr::real(0.0), since, slope, slack, span });
+        let variable = self.add_hidden('@', "value", Domain::Real, &span);
+        self.model.variables[variable.index()].name = format!("@{}", self.model[named].name);
+        self.continuous.flows.insert(named, self.model.flows.len());
+        self.model.flows.push(Flow { named, variable, rate: Expr::real(0.0), since, slope, slack, span });
         Ok(())
     }
 
@@ -126,7 +132,7 @@ impl Builder {
 
     /// Takes note of the flows of a finished model.
     pub(super) fn index_flows(&mut self) {
-        self.continuous.flows = self.model.flows.iter().map(|flow| flow.variable).zip(0..).collect();
+        self.continuous.flows = self.model.flows.iter().map(|flow| flow.named).zip(0..).collect();
     }
 
     fn flow(&self, variable: VarId) -> Option<&Flow> {
@@ -146,7 +152,7 @@ impl Builder {
 
     fn part_of(&self, variable: VarId, part: Part) -> Expr {
         match (self.flow(variable), part) {
-            (Some(_), Part::Base) => self.read(variable),
+            (Some(flow), Part::Base) => self.read(flow.variable),
             (Some(flow), Part::Slope) => self.read(flow.slope),
             (Some(flow), Part::Slack) => self.read(flow.slack),
             (flow, Part::Since) => Expr::var(flow.map_or(variable, |flow| flow.since), Type::Int),
@@ -326,11 +332,12 @@ impl Builder {
         !self.reads_bare_clock(expr) || (expr.ty() != Type::Bool && self.line(expr, present.now, present).is_some())
     }
 
-    /// Makes a branch that sets a flow also start its clock again.
+    /// Makes a branch that sets a flow set its hidden value, and start its clock again.
     pub(super) fn restart_flows(&mut self, branch: &mut Branch) {
         for at in 0..branch.assignments.len() {
             let Assignment { variable, span, .. } = branch.assignments[at].clone();
-            let Some(&Flow { since, slack, .. }) = self.flow(variable) else { continue };
+            let Some(&Flow { variable, since, slack, .. }) = self.flow(variable) else { continue };
+            branch.assignments[at].variable = variable;
             let reset = |variable| Assignment { variable, value: Expr::real(0.0), span: span.clone() };
             branch.assignments.extend([reset(since), reset(slack)]);
         }
@@ -341,6 +348,7 @@ impl Builder {
                     let array = self.part_array(&write.array, part);
                     branch.writes.push(Write { array, value: Expr::real(0.0), ..write });
                 }
+                branch.writes[at].array = self.part_array(&branch.writes[at].array, Part::Base);
             }
         }
     }

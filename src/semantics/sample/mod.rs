@@ -46,7 +46,7 @@ impl Interpreter<'_> {
 }
 
 /// A sample that its type cannot hold becomes the nearest value that it can, which as a delay is never reached.
-fn sample(distribution: Kind, parameters: &[f64], stream: &mut Stream) -> Result<Value, Requirement> {
+pub fn sample(distribution: Kind, parameters: &[f64], stream: &mut Stream) -> Result<Value, Requirement> {
     require(parameters.iter().all(|x| x.is_finite()), "finite parameters")?;
     if distribution.ty() == Type::Int {
         return discrete(distribution, parameters, stream).map(Value::Int);

@@ -1,5 +1,6 @@
 mod chains;
 mod closed_forms;
+mod forms;
 mod random;
 
 use super::Network;
@@ -8,7 +9,7 @@ use crate::base::source::Source;
 use crate::kernel::{Limit, Policy, Setup, Stepper, Stop, Watch};
 use crate::model::Model;
 use crate::semantics::{Adversary, Grid};
-use crate::syntax::{Instance, ModelFile};
+use crate::syntax::{Instance, ModelFile, PropertyFile};
 use crate::testing;
 
 /// A `pta` with some atoms and all its rewards watched.
@@ -20,8 +21,12 @@ struct Fixture {
 impl Fixture {
     fn new(modules: &str, atoms: &[&str]) -> Self {
         let file = ModelFile::parse(Source::new("test.prism", format!("pta\n{modules}"))).unwrap();
-        let instance = Instance::new(&file, &[], &[]).unwrap();
-        let atoms = atoms.iter().map(|&atom| instance.condition(&Source::new("atom", atom)).unwrap()).collect();
+        let formulas = [PropertyFile::parse(Source::new("atoms", atoms.join(";"))).unwrap()];
+        let instance = Instance::new(&file, &formulas, &[]).unwrap();
+        let atoms = (0..atoms.len())
+            .map(|at| instance.property(at).unwrap())
+            .map(|atom| (atom.formula.expr, atom.span))
+            .collect();
         let model = instance.model().clone();
         Self { watch: Watch { atoms, rewards: testing::all_rewards(&model), trace: false, ..Watch::default() }, model }
     }
@@ -39,7 +44,7 @@ impl Fixture {
 fn run_to(stepper: &mut dyn Stepper, limit: Limit) -> Result<Stop> {
     loop {
         match stepper.advance(limit)? {
-            Stop::Changed => {}
+            Stop::Changed | Stop::Elapsed => {}
             stop => return Ok(stop),
         }
     }

@@ -93,7 +93,7 @@ fn case(seed: u64) -> (Fixture, Adversary, Grid, String) {
 type Trace = Vec<(f64, Vec<i64>)>;
 
 /// A path's trace, and how it ends. With a `stride` it also stops at horizons.
-fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Trace, Result<Stop, String>) {
+pub fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Trace, Result<Stop, String>) {
     let mut trace = Vec::new();
     let mut stop = stepper.restart(Stream::of_path(3, path)).map(|()| Stop::Steps);
     while matches!(stop, Ok(Stop::Steps | Stop::Horizon)) && trace.len() < 40 {

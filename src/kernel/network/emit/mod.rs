@@ -3,77 +3,106 @@
 //! The code knows only the common case: a window is one interval, an invariant holds and nothing faults. Otherwise it
 //! gives up. It evaluates at least what the reference does, so it never hides a fault.
 
+mod updates;
+
+use std::cell::RefCell;
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use cranelift_frontend::{FunctionBuilder, Switch, Variable};
 use hashbrown::HashMap;
 
-use super::dispatch::equality;
+use super::dispatch::{Dispatch, equality};
 use super::enabling::Piece;
 use super::plan::{Plan, Task};
+use super::shape::{Layout, Source};
+use crate::kernel::native::array::{Memory, address};
 use crate::kernel::native::expr::{ExprCompiler, conditions};
-use crate::kernel::native::jit::leave_unless;
-use crate::model::{
-    ClockConstraint, Command, CommandId, Comparison, Domain, Expr, Node, Op, PortId, Ranges, RewardItem, Type, VarId,
-};
+use crate::model::{Array, ClockConstraint, Comparison, Domain, Expr, Node, Op, Ranges, Type, VarId};
 use crate::semantics::Grid;
-use crate::semantics::race::MAX_TICKS;
-use crate::semantics::reference::SUM_TOLERANCE;
+use crate::semantics::race::{FAR, MAX_TICKS};
 use crate::semantics::window::{NEVER, seam};
-
-#[derive(Clone, Copy)]
-pub enum Source {
-    Task(Task),
-    Firing(CommandId),
-    /// The total rate of a command of a `ctmc`.
-    Weight(CommandId),
-}
 
 /// The first and last moment of an interval.
 type Ends = (Value, Value);
 
-/// Emits a whole function, given each variable's place in the slot table. Returns the most words that it writes.
-pub fn emit(
-    builder: &mut FunctionBuilder,
-    arguments: &[Value],
-    plan: &Plan,
-    source: Source,
-    places: &HashMap<VarId, u32>,
-) -> usize {
-    let &[state, table, out, now, draw] = arguments else { unreachable!("all routines have one signature") };
+/// Up to so many of the numbers that differ within a shape have their ranges known, as each slows the analysis.
+const MOST_RANGES: usize = 32;
+
+/// Emits a whole function. Returns the most words that it writes.
+pub fn emit(builder: &mut FunctionBuilder, arguments: &[Value], plan: &Plan, source: Source, layout: &Layout) -> usize {
+    let &[state, table, out, now, stream, point] = arguments else { unreachable!("all routines have one signature") };
+    let samples = RefCell::new(HashMap::new());
+    let datum = |b: &mut FunctionBuilder, place| {
+        b.ins().load(I64, MemFlagsData::new().with_notrap().with_readonly(), table, layout.offset(place))
+    };
     let mut load = |b: &mut FunctionBuilder, variable: VarId| {
-        let flags = MemFlagsData::trusted().with_readonly();
-        let slot = b.ins().load(I32, flags, table, 4 * places[&variable] as i32);
-        let slot = b.ins().uextend(I64, slot);
-        let offset = b.ins().ishl_imm_u(slot, 3);
-        let address = b.ins().iadd(state, offset);
-        b.ins().load(I64, flags, address, 0)
+        if let Some(place) = variable.0.checked_sub(Layout::FIRST_DATUM) {
+            return datum(b, place);
+        }
+        samples.borrow().get(&variable).copied().unwrap_or_else(|| {
+            let address = slot_address(b, arguments, layout, variable);
+            b.ins().load(I64, MemFlagsData::trusted().with_readonly(), address, 0)
+        })
+    };
+    let address = |b: &mut FunctionBuilder, array: &Array| match layout.varying
+        [layout.shape.data.places[&(None, address(array))] as usize]
+    {
+        Some((place, _)) => datum(b, place),
+        None => b.ins().iconst(I64, address(array)),
     };
     let fault = builder.create_block();
     builder.set_cold_block(fault);
-    let (model, ranges) = (plan.setup.model, Ranges::new(plan.setup.model));
-    let mut emitter = Emitter { c: ExprCompiler::new(builder, &ranges, &mut load, fault), plan, out, now };
+    let (model, mut ranges) = (plan.setup.model, Ranges::new(plan.setup.model));
+    let whole = layout.shape.data.items.iter().zip(&layout.varying).filter(|((ty, _), _)| *ty == Some(Type::Int));
+    for (place, range) in whole.filter_map(|(_, varying)| *varying).take(MOST_RANGES) {
+        ranges.set(VarId(Layout::FIRST_DATUM + place), range);
+    }
+    let mut c = ExprCompiler::new(builder, &ranges, &mut load, fault);
+    c.memory = Some(Memory { state, address: &address });
+    let mut emitter = Emitter { c, plan, layout, arguments, samples: &samples, out, now, stream };
+    let inputs = || source.inputs(plan).into_iter().map(|input| layout.generalise(input)).collect::<Vec<_>>();
     let room = match source {
-        Source::Firing(command) => emitter.firing(&model[command], draw),
+        Source::Firing(command) => emitter.firing(&model[command], point),
         Source::Weight(command) => emitter.single(|e| *e.running_sums(&model[command]).last().expect("a branch")),
-        Source::Task(Task::Windows(port)) => emitter.windows(port),
-        Source::Task(task @ Task::Deadline(_)) => emitter.single(|e| e.deadline(plan.inputs(task)[0])),
-        Source::Task(Task::Rate(rate)) => emitter.single(|e| e.rate(&plan.observers.rates[rate as usize].items)),
-        Source::Task(task) => emitter.single(|e| e.c.slot(plan.inputs(task)[0])),
+        Source::Delay(command) => emitter.single(|e| e.delay(model[command].timer.as_ref().expect("a timer"))),
+        Source::Item(_) => emitter.item(&inputs()),
+        Source::Task(Task::Windows(port)) | Source::Listener(port) => {
+            emitter.windows(&plan.dispatches[port.index()], &source.inputs(plan))
+        }
+        Source::Task(Task::Condition(_)) => {
+            emitter.windows(&Dispatch { location: None, located: Vec::new(), anywhere: vec![0] }, &source.inputs(plan))
+        }
+        Source::Task(Task::Deadline(_)) => emitter.single(|e| e.deadline(&inputs()[0])),
+        Source::Task(Task::Rate(_)) => emitter.single(|e| e.rate(&inputs())),
+        Source::Task(Task::Flow(_)) => emitter.single(|e| e.c.slot_in(Domain::Real, &inputs()[0])),
+        Source::Task(_) => emitter.single(|e| e.c.slot(&inputs()[0])),
     };
     emitter.c.builder.switch_to_block(fault);
     emitter.finish(-1);
     room
 }
 
+fn slot_address(b: &mut FunctionBuilder, arguments: &[Value], layout: &Layout, variable: VarId) -> Value {
+    let place = layout.shape.variables.places[&variable];
+    let slot = b.ins().uload32(MemFlagsData::trusted().with_readonly(), arguments[1], 4 * place as i32);
+    let offset = b.ins().ishl_imm_u(slot, 3);
+    b.ins().iadd(arguments[0], offset)
+}
+
+/// Its methods take expressions that [`Layout::generalise`] has made, and parts of the model that it has not.
 struct Emitter<'a, 'f> {
     c: ExprCompiler<'a, 'f>,
     plan: &'a Plan<'a>,
+    layout: &'a Layout,
+    arguments: &'a [Value],
+    /// The draws that the code has made on its way here.
+    samples: &'a RefCell<HashMap<VarId, Value>>,
     out: Value,
     now: Value,
+    stream: Value,
 }
 
 impl Emitter<'_, '_> {
@@ -100,6 +129,11 @@ impl Emitter<'_, '_> {
         self.store(value, self.out, 0);
         self.finish(0);
         1
+    }
+
+    fn give_up(&mut self) {
+        let always = self.c.builder.ins().iconst(I8, 1);
+        self.c.fault_if(always);
     }
 
     fn require(&mut self, order: IntCC, left: Value, right: Value) {
@@ -130,6 +164,15 @@ impl Emitter<'_, '_> {
         if grid == Grid::Digital {
             let is_whole = b.ins().fcmp(FloatCC::Equal, rounded, value);
             self.c.fault_unless(is_whole);
+        }
+        if signed && self.plan.setup.model.present.is_some() {
+            // The moment when a slow flow meets a bound is often beyond any clock.
+            self.c.require(rounded, FloatCC::Ordered, 0.0);
+            let b = &mut *self.c.builder;
+            let (ticks, [least, most]) =
+                (b.ins().fcvt_to_sint_sat(I64, rounded), [-FAR, FAR].map(|end| b.ins().iconst(I64, end)));
+            let at_least = b.ins().smax(ticks, least);
+            return b.ins().smin(at_least, most);
         }
         self.c.require_within(rounded, if signed { -MAX_TICKS as f64 } else { 0.0 }, MAX_TICKS as f64);
         self.c.builder.ins().fcvt_to_sint_sat(I64, rounded)
@@ -189,6 +232,10 @@ impl Emitter<'_, '_> {
                 let decided = self.always_or_never(!needs_all);
                 self.select(decides, decided, ends)
             }
+            _ if condition.has_clock() => {
+                self.give_up();
+                self.always_or_never(true)
+            }
             _ => {
                 let holds = self.c.value(&if wanted { condition.clone() } else { condition.not() });
                 self.where_true(holds)
@@ -197,6 +244,10 @@ impl Emitter<'_, '_> {
     }
 
     fn constraint(&mut self, constraint: &ClockConstraint, wanted: bool) -> Ends {
+        if constraint.bound.has_clock() {
+            self.give_up();
+            return self.always_or_never(true);
+        }
         let comparison = if wanted { constraint.comparison } else { constraint.comparison.negated() };
         let (bound, zero) = (self.ticks(&constraint.bound, true), self.load(constraint.clock));
         if let Some(minus) = constraint.minus {
@@ -215,8 +266,7 @@ impl Emitter<'_, '_> {
             Comparison::AtLeast => (moment, high),
             Comparison::Greater => (b.ins().iadd_imm_s(moment, 1), high),
             Comparison::Unequal => {
-                let has_gap = b.ins().iconst(I8, 1);
-                self.c.fault_if(has_gap);
+                self.give_up();
                 (low, high)
             }
         }
@@ -229,9 +279,8 @@ impl Emitter<'_, '_> {
         last
     }
 
-    fn windows(&mut self, port: PortId) -> usize {
-        let (model, dispatch) = (self.plan.setup.model, &self.plan.dispatches[port.index()]);
-        let conjuncts = |place: usize| model[model[port].commands[place]].guard.conjuncts().iter();
+    fn windows(&mut self, dispatch: &Dispatch, guards: &[&Expr]) -> usize {
+        let conjuncts = |place: usize| guards[place].conjuncts().iter();
         let (count, zero) = (self.c.builder.declare_var(I64), self.int(0));
         self.c.builder.def_var(count, zero);
         if let Some(location) = dispatch.location {
@@ -253,12 +302,13 @@ impl Emitter<'_, '_> {
         dispatch.anywhere.iter().for_each(|&place| self.piece(conjuncts(place), place, count));
         let count = self.c.builder.use_var(count);
         self.c.builder.ins().return_(&[count]);
-        model[port].commands.len() * size_of::<Piece>() / 8
+        guards.len() * size_of::<Piece>() / 8
     }
 
     /// Appends a guard's window to the pieces, unless it is empty.
     fn piece<'e>(&mut self, conjuncts: impl Iterator<Item = &'e Expr>, place: usize, count: Variable) {
-        let (timed, plain): (Vec<Expr>, Vec<Expr>) = conjuncts.cloned().partition(Expr::has_clock);
+        let (timed, plain): (Vec<Expr>, Vec<Expr>) =
+            conjuncts.map(|part| self.layout.generalise(part)).partition(Expr::has_clock);
         let [enabled, next] = [(); 2].map(|()| self.c.builder.create_block());
         self.c.branch(&Expr::all(plain), enabled, next);
         self.c.builder.switch_to_block(enabled);
@@ -278,59 +328,27 @@ impl Emitter<'_, '_> {
         self.c.builder.switch_to_block(next);
     }
 
-    fn rate(&mut self, items: &[RewardItem]) -> Value {
+    /// `items` has a guard and a value for each.
+    fn rate(&mut self, items: &[Expr]) -> Value {
         let mut sum = self.c.builder.ins().f64const(0.0);
-        for item in items {
-            let value = self.c.value(&Expr::op(Op::Ite, vec![item.guard.clone(), item.value.clone(), Expr::real(0.0)]));
+        for [guard, value] in items.as_chunks().0 {
+            let value = self.c.value(&value.only_if(guard));
             sum = self.c.builder.ins().fadd(sum, value);
         }
         self.c.require_near_zero(sum, f64::MAX);
         self.c.builder.ins().bitcast(I64, MemFlagsData::new(), sum)
     }
 
-    fn firing(&mut self, command: &Command, draw: Value) -> usize {
-        let (branches, sums) = (&command.branches, self.running_sums(command));
-        let threshold = self.c.builder.ins().fmul(draw, sums[sums.len() - 1]);
-        for (at, branch) in branches.iter().enumerate() {
-            let next = (at + 1 < branches.len()).then(|| self.c.builder.create_block());
-            if let Some(next) = next {
-                let passes = self.c.builder.ins().fcmp(FloatCC::LessThan, threshold, sums[at]);
-                leave_unless(self.c.builder, passes, next);
-            }
-            for (word, assignment) in branch.assignments.iter().enumerate() {
-                let value = match self.plan.setup.model[assignment.variable].domain {
-                    Domain::Clock => {
-                        let ticks = self.ticks(&assignment.value, false);
-                        self.c.builder.ins().isub(self.now, ticks)
-                    }
-                    domain => self.c.assigned(assignment, domain),
-                };
-                self.store(value, self.out, 8 * word);
-            }
-            self.finish(at as i64);
-            next.into_iter().for_each(|next| self.c.builder.switch_to_block(next));
-        }
-        branches.iter().map(|branch| branch.assignments.len()).max().unwrap_or(0)
-    }
-
-    /// The checked sums of the first one, two, … probabilities or rates. An infinite rate is left to the caller.
-    fn running_sums(&mut self, command: &Command) -> Vec<Value> {
-        let (branches, are_rates) = (&command.branches, command.markovian);
-        let constants = branches.iter().map_while(|branch| branch.weight.as_real()).take_while(|w| w.value >= 0.0);
-        let known: Vec<f64> = constants.scan(0.0, |sum, w| Some(*sum + w.value).inspect(|next| *sum = *next)).collect();
-        if known.len() == branches.len() && (are_rates || (known[known.len() - 1] - 1.0).abs() <= SUM_TOLERANCE) {
-            return known.into_iter().map(|sum| self.c.builder.ins().f64const(sum)).collect();
-        }
-        let (mut sum, mut sums) = (self.c.builder.ins().f64const(0.0), Vec::new());
-        for branch in branches {
-            let weight = self.c.value(&branch.weight);
-            self.c.require(weight, FloatCC::GreaterThanOrEqual, 0.0);
-            sum = self.c.builder.ins().fadd(sum, weight);
-            sums.push(sum);
-        }
-        if !are_rates {
-            self.c.require_one(sum);
-        }
-        sums
+    /// Returns 1 with the value if the guard holds, and otherwise 0.
+    fn item(&mut self, guard_and_value: &[Expr]) -> usize {
+        let [yes, no] = [(); 2].map(|()| self.c.builder.create_block());
+        self.c.branch(&guard_and_value[0], yes, no);
+        self.c.builder.switch_to_block(yes);
+        let value = self.c.finite(&guard_and_value[1]);
+        self.store(value, self.out, 0);
+        self.finish(1);
+        self.c.builder.switch_to_block(no);
+        self.finish(0);
+        1
     }
 }
