@@ -9,6 +9,7 @@ use crate::sim::{Cluster, End};
 
 pub type ProgressHandler = Box<dyn Fn(&Progress) + Send + Sync>;
 pub type SampleHandler = Box<dyn Fn(&PathSample) + Send + Sync>;
+pub type ObservationHandler = Box<dyn Fn(&PathObservation) + Send + Sync>;
 
 /// Watches a check, and stops it. Here a check that would take years is cancelled once it shows progress:
 ///
@@ -44,6 +45,9 @@ pub struct Control {
     /// Called for each property with exactly the paths that its answer is made from, in their order.
     #[doc(hidden)]
     pub samples: Option<SampleHandler>,
+    /// Called for each observation of the sampled paths, in the order of the paths and of time.
+    #[doc(hidden)]
+    pub observations: Option<ObservationHandler>,
     /// Other ranks, which share the sampling.
     #[doc(hidden)]
     pub cluster: Option<Arc<Cluster>>,
@@ -100,6 +104,22 @@ pub struct PathSample<'a> {
     /// The model's time then; steps in an untimed model.
     pub time: f64,
     pub end: End,
+}
+
+/// One value of one of the model's observations.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+#[doc(hidden)]
+pub struct PathObservation<'a> {
+    pub path: u64,
+    /// The model's time; steps in an untimed model.
+    pub time: f64,
+    pub name: &'a str,
+    /// Of a member of a family.
+    pub index: Option<&'a str>,
+    pub value: f64,
+    /// One that differs among the properties of the path has no value.
+    pub constants: &'a [(&'a str, Option<Value>)],
 }
 
 /// The answers of a check that is still running, for a caller who may have to give up on it.

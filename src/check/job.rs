@@ -1,6 +1,6 @@
 //! All that an engine is given beside the properties, and the duties that every engine has.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -50,11 +50,15 @@ pub struct Log {
     started: Instant,
     reported: Mutex<Instant>,
     warnings: Mutex<Vec<String>>,
+    /// The paths whose observations the caller has seen, and whether an error has cut one short.
+    pub(super) told_paths: AtomicU64,
+    pub(super) has_cut_path: AtomicBool,
 }
 
 impl Log {
     fn start() -> Arc<Self> {
-        Arc::new(Self { started: Instant::now(), reported: Instant::now().into(), warnings: Mutex::default() })
+        let (started, (warnings, told_paths, has_cut_path)) = (Instant::now(), Default::default());
+        Arc::new(Self { started, reported: started.into(), warnings, told_paths, has_cut_path })
     }
 }
 

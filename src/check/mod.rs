@@ -17,7 +17,7 @@ pub use crate::sim::End;
 pub use answer::{
     Answer, Checked, Counterexample, Distribution, Ending, ExampleStep, Guarantee, Quantile, Scope, Searched, Walk,
 };
-pub use control::{Control, Known, PathSample, Progress};
+pub use control::{Control, Known, PathObservation, PathSample, Progress};
 pub use job::Job;
 pub use options::{Engine, Options};
 pub use simulation::{Request, TraceOptions, replay, serve};

@@ -194,6 +194,9 @@ pub struct CheckArgs {
     /// Write a row for each path and property, as CSV
     #[arg(long, help_heading = "Output", value_name = "FILE")]
     pub samples_csv: Option<PathBuf>,
+    /// Write a row for each observation of each path, as CSV
+    #[arg(long, help_heading = "Output", value_name = "FILE")]
+    pub observations_csv: Option<PathBuf>,
     /// Keep the adversary that the search or the exact engine finds, for --adversary FILE
     #[arg(long, help_heading = "Output", value_name = "FILE")]
     pub save_adversary: Option<PathBuf>,

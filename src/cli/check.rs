@@ -16,7 +16,11 @@ use super::{Exit, Fatal, is_stdin, print, progress, shell};
 pub fn run(args: Arc<CheckArgs>, cluster: Option<Arc<Cluster>>) -> Result<Exit, Fatal> {
     let mut options = args.options();
     options.validate()?;
-    for (flag, given) in [("--distribution", args.distribution), ("--samples-csv", args.samples_csv.is_some())] {
+    for (flag, given) in [
+        ("--distribution", args.distribution),
+        ("--samples-csv", args.samples_csv.is_some()),
+        ("--observations-csv", args.observations_csv.is_some()),
+    ] {
         if given && !options.engine.samples() {
             return Err(Fatal::new(format!("{flag} needs sampled paths"), "use --engine sim or --engine both"));
         }
@@ -30,6 +34,7 @@ pub fn run(args: Arc<CheckArgs>, cluster: Option<Arc<Cluster>>) -> Result<Exit, 
     let plot = outputs.open("--plot", args.plot.as_deref())?;
     let page = outputs.open("--report", args.report.as_deref())?;
     let samples = outputs.open("--samples-csv", args.samples_csv.as_deref())?;
+    let observations = outputs.open("--observations-csv", args.observations_csv.as_deref())?;
     let saved = outputs.open("--save-adversary", args.save_adversary.as_deref())?;
     let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas, replayed)?;
     if saved.is_some() {
@@ -44,7 +49,9 @@ pub fn run(args: Arc<CheckArgs>, cluster: Option<Arc<Cluster>>) -> Result<Exit, 
     let mut control = watchdog::control(&mut options);
     let known = Arc::new(Known::default());
     (control.cluster, control.known) = (cluster, Some(Arc::clone(&known)));
-    let samples = samples.map(|file| SampleFile::attach(file, &mut control)).transpose()?;
+    let samples = samples.map(|file| SampleFile::of_paths(file, &mut control)).transpose()?;
+    let observations = observations.map(|file| SampleFile::of_observations(file, &mut control)).transpose()?;
+    let samples = samples.into_iter().chain(observations).collect();
     let (bar, is_for_text) = (progress::attach(&mut control), outputs.stdout_is_free());
     let results = Results {
         args,
@@ -84,7 +91,7 @@ struct Results {
     csv: Option<Output>,
     plot: Option<Output>,
     page: Option<Output>,
-    samples: Option<SampleFile>,
+    samples: Vec<SampleFile>,
     saved: Option<Output>,
 }
 
@@ -97,7 +104,10 @@ impl Results {
         }
         report.warnings.iter().for_each(|warning| tell("warning", warning));
         let exit = exit(&report, args.assert);
-        let mut written = samples.map_or(Ok(()), |file| file.finish(!report.answers.is_empty()));
+        let mut written = Ok(());
+        for file in samples {
+            written = written.and(file.finish(!report.answers.is_empty()));
+        }
         // With nothing to show, an earlier file stays as it was.
         if !report.answers.is_empty() {
             if args.json || is_for_text {

@@ -73,7 +73,7 @@ pub fn window(site: impl Site, from: Option<Bound>, to: Option<Bound>) -> Result
 
 /// `None` unless a comparison of the quantity with this value is a one-sided test.
 pub fn threshold(quantity: &Quantity, comparison: Comparison, value: Real) -> Option<Threshold> {
-    let is_probability = !matches!(quantity, Quantity::Expectation(..));
+    let is_probability = quantity.is_share();
     let comparison = match comparison {
         _ if !value.value.is_finite() || (is_probability && !(0.0..=1.0).contains(&value.value)) => return None,
         Comparison::Equal if is_probability && value.value == 1.0 => Comparison::AtLeast,

@@ -9,9 +9,10 @@ pub use clocks::{no_whole_moment, unseen_clocks};
 pub use objective::{NoObjective, Objective, Worth};
 pub use path::{Bound, Frequency, PathFormula, Share, Window};
 
+use crate::base::error::Error;
 use crate::base::source::Span;
 pub use crate::mdp::Optimum;
-use crate::model::{Comparison, Expr, Node, Real, RewardId};
+use crate::model::{Comparison, Expr, Node, ObservationId, Real, RewardId};
 
 #[derive(Clone, Debug)]
 pub struct Property {
@@ -64,7 +65,7 @@ impl StateFormula {
 
 #[derive(Clone, Debug)]
 pub enum Operator {
-    /// `P`, `R`, `T` or `S`.
+    /// `P`, `R`, `T`, `S`, or a statistic of observations.
     Query(Query),
     Filter(Filter),
     /// The label `"deadlock"` of a `pta`. In other models it is a plain expression.
@@ -91,8 +92,10 @@ impl Query {
         self.refuting().is_some() && self.refuting() == self.sought()
     }
 
+    /// Observations are always taken under one adversary.
     fn refuting(&self) -> Option<Optimum> {
-        let holds_above = matches!(self.threshold?.comparison, Comparison::AtLeast | Comparison::Greater);
+        let threshold = self.threshold.filter(|_| self.quantity.statistic().is_none())?;
+        let holds_above = matches!(threshold.comparison, Comparison::AtLeast | Comparison::Greater);
         Some(if holds_above { Optimum::Min } else { Optimum::Max })
     }
 }
@@ -110,6 +113,37 @@ pub enum Quantity {
     Expectation(Measure, Accumulation),
     /// `S`: the long-run share of steps or time in these states.
     Steady(StateFormula),
+    /// Of all that these observations give on all paths, up to a time or a goal. Only simulation takes it.
+    Observations(Statistic, Vec<ObservationId>, Accumulation),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Statistic {
+    Mean,
+    /// At a share above 0 and below 1.
+    Quantile(f64),
+    /// Of the values that compare so with a number.
+    Share(Comparison, f64),
+    /// The mean number on a path.
+    Count,
+}
+
+impl Statistic {
+    /// As a property spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Mean => "mean",
+            Self::Quantile(_) => "quantile",
+            Self::Share(..) => "share",
+            Self::Count => "count",
+        }
+    }
+
+    /// The refusal of an engine or a writer that knows no observations.
+    pub fn refused_by(self, who: &str) -> Error {
+        Error::unsupported(format!("{who} cannot take the `{}` of observations", self.name()))
+            .help("simulate this property, with option `engine=sim`")
+    }
 }
 
 impl Quantity {
@@ -117,9 +151,20 @@ impl Quantity {
     pub fn conditions(&self) -> Vec<&StateFormula> {
         match self {
             Self::Probability(path) => path.conditions(),
-            Self::Steady(state) | Self::Expectation(_, Accumulation::Until(state)) => vec![state],
-            Self::Expectation(..) => Vec::new(),
+            Self::Steady(state)
+            | Self::Expectation(_, Accumulation::Until(state))
+            | Self::Observations(.., Accumulation::Until(state)) => vec![state],
+            Self::Expectation(..) | Self::Observations(..) => Vec::new(),
         }
+    }
+
+    /// Whether its value lies between 0 and 1.
+    pub fn is_share(&self) -> bool {
+        matches!(self, Self::Probability(_) | Self::Steady(_) | Self::Observations(Statistic::Share(..), ..))
+    }
+
+    pub fn statistic(&self) -> Option<Statistic> {
+        if let Self::Observations(statistic, ..) = self { Some(*statistic) } else { None }
     }
 }
 

@@ -90,6 +90,14 @@ pub struct Observation {
     pub items: Vec<(Option<ActionId>, RewardItem)>,
 }
 
+impl Observation {
+    /// The name `o[3]` is that of the member `3` of the family `o`.
+    pub fn family_and_index(&self) -> (&str, Option<&str>) {
+        let member = self.name.strip_suffix(']').and_then(|rest| rest.split_once('['));
+        member.map_or((&self.name, None), |(family, index)| (family, Some(index)))
+    }
+}
+
 /// How to show the variables of a queue as one list. Commands reach them as they do any others.
 #[derive(Clone, Debug, Hash)]
 pub struct Queue {

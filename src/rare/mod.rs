@@ -29,6 +29,7 @@ pub fn objective(quantity: &Quantity) -> Result<Objective, &'static str> {
         Quantity::Probability(formula) => formula.without_negations().0,
         Quantity::Expectation(..) => return Err("rewards or expected times"),
         Quantity::Steady(_) => return Err("long-run shares"),
+        Quantity::Observations(..) => return Err("observations"),
     };
     Objective::of(quantity).map_err(|_| match formula {
         PathFormula::Until { .. } => "nested operators",
@@ -118,7 +119,7 @@ impl Sampler for Repeater<'_> {
             }
         }
         let value = estimate / self.splitting.unit;
-        samples.push(Sample { value, steps: self.trials.steps, time: 0.0, end: End::Decided });
+        samples.push(Sample { value, count: 0.0, steps: self.trials.steps, time: 0.0, end: End::Decided });
         Ok(())
     }
 

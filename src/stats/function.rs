@@ -116,7 +116,7 @@ impl Function {
         match self {
             Self::Linear(linear) => linear.over(means),
             Self::Binary(operation, sides) => match sides.each_ref().map(|side| side.over(means)) {
-                [_, divisor] if *operation == Operation::Divide && divisor.contains(0.0) => Interval::EVERYTHING,
+                [above, below] if *operation == Operation::Divide => quotient(above, below),
                 [a, b] => corners(a, b, |a, b| operation.apply(a, b)),
             },
         }
@@ -154,6 +154,10 @@ impl Function {
             }
         }
     }
+}
+
+pub(super) fn quotient(above: Interval, below: Interval) -> Interval {
+    if below.contains(0.0) { Interval::EVERYTHING } else { corners(above, below, |a, b| a / b) }
 }
 
 fn corners(a: Interval, b: Interval, f: impl Fn(f64, f64) -> f64) -> Interval {

@@ -5,20 +5,26 @@ mod binomial;
 mod distribution;
 mod function;
 mod joint;
+mod marginal;
 mod mean;
+mod moments;
 mod normal;
 mod proportion;
+mod quantile;
 mod rule;
 mod sprt;
+mod summary;
 mod tally;
 #[cfg(test)]
 mod tests;
 
 pub use distribution::{Distribution, Quantile, Values};
 pub use function::{Function, Linear, Operation};
-pub use joint::{Joint, Kind, Part, Split};
+pub use joint::{Joint, Split};
+pub use marginal::{Kind, Part};
 pub use rule::{Conclusion, Obstacle, Precision, Rule};
 pub use sprt::{Hypotheses, Walk};
+pub use summary::{Point, Summariser, Summary};
 
 /// What stands behind a stated confidence or error rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
@@ -49,6 +55,14 @@ pub struct Interval {
 impl Interval {
     pub const UNIT: Self = Self { lower: 0.0, upper: 1.0 };
     pub const EVERYTHING: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
+    fn point(x: f64) -> Self {
+        Self::around(x, 0.0)
+    }
+
+    fn around(centre: f64, half_width: f64) -> Self {
+        Self { lower: centre - half_width, upper: centre + half_width }
+    }
 
     pub fn width(self) -> f64 {
         self.upper - self.lower

@@ -10,7 +10,7 @@ use super::{Interval, last_where};
 
 const MIN_SAMPLES: f64 = 1000.0;
 /// Equal samples say nothing of the variance, except that other values are rare.
-const MIN_EQUAL_SAMPLES: f64 = 10_000.0;
+pub const MIN_EQUAL_SAMPLES: f64 = 10_000.0;
 /// Cochran's rule asks for 25 samples for each unit of squared skewness, at 95% confidence.
 const SAMPLES_PER_SKEW: f64 = 100.0;
 
@@ -34,7 +34,16 @@ pub fn repeated_quantile(samples: u64, error: f64) -> f64 {
 
 /// How many samples like these it takes before their mean is close to normal.
 pub fn samples_to_trust(tally: &Tally) -> f64 {
-    if tally.all_equal() { MIN_EQUAL_SAMPLES } else { MIN_SAMPLES.max(SAMPLES_PER_SKEW * tally.skewness().powi(2)) }
+    if tally.all_equal() { MIN_EQUAL_SAMPLES } else { samples_for_skewness(tally.skewness()) }
+}
+
+pub fn samples_for_skewness(skewness: f64) -> f64 {
+    MIN_SAMPLES.max(SAMPLES_PER_SKEW * skewness * skewness)
+}
+
+/// Whether there are enough samples for their mean to be close to normal.
+pub fn is_trusted(tally: &Tally) -> bool {
+    tally.decided as f64 >= samples_to_trust(tally)
 }
 
 /// The mean, give or take so many standard errors. Undecided samples count as either end of the range.

@@ -82,6 +82,12 @@ pub enum Obstacle {
     ZeroDivisor,
     /// Arithmetic on infinite means has no value.
     Undefined,
+    /// There is nothing to take a mean or a quantile of.
+    NoObservation,
+    /// Too few observations lie on one side of a quantile to bound it there.
+    FewBeyond,
+    /// More paths would hardly narrow the interval of a quantile.
+    Unresolved,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -125,6 +131,8 @@ pub struct Rule {
     batch_means: bool,
     /// Whether a probability stops at the first look at which its interval is narrow enough, with no plan.
     unplanned: bool,
+    /// Whether enough samples that are all 0 end the run, though no relative width is reached.
+    accepts_zero: bool,
     conclusion: Option<Conclusion>,
 }
 
@@ -159,6 +167,7 @@ impl Rule {
             blur: 0.0,
             batch_means: false,
             unplanned: false,
+            accepts_zero: false,
             conclusion: None,
         }
     }
@@ -174,6 +183,11 @@ impl Rule {
             mean.make_asymptotic();
         }
         Self { batch_means: true, ..self }
+    }
+
+    /// For a count of observations, which may well never be made.
+    pub fn accepting_zero(self) -> Self {
+        Self { accepts_zero: true, ..self }
     }
 
     /// Keeps a sound interval however many samples it takes, or takes the narrower asymptotic one.
@@ -358,7 +372,8 @@ impl Rule {
                 return Some(Conclusion { above: Some(found.interval.lower > threshold), ..found });
             }
         }
-        if certain || last || (!found.few_samples && precision.is_met(found.interval, found.value)) {
+        let is_met = precision.is_met(found.interval, found.value) || (self.accepts_zero && found.all_equal && !fixed);
+        if certain || last || (!found.few_samples && is_met) {
             let obstacle = if last { Obstacle::OutOfSamples } else { Obstacle::Tie };
             return Some(Conclusion { obstacle: threshold.map(|_| obstacle), ..found });
         }

@@ -14,7 +14,10 @@ pub fn renumber_rewards(formula: &mut StateFormula, kept: &[RewardId]) {
             }
             Operator::Query(query) => match &mut query.quantity {
                 Quantity::Probability(path) => renumber_path(path, kept),
-                Quantity::Steady(states) => renumber_rewards(states, kept),
+                Quantity::Steady(states) | Quantity::Observations(.., Accumulation::Until(states)) => {
+                    renumber_rewards(states, kept)
+                }
+                Quantity::Observations(..) => {}
                 Quantity::Expectation(measure, accumulation) => {
                     if let Measure::Reward(id) = measure {
                         renumber(id, kept);

@@ -66,7 +66,9 @@ pub fn experiment<'a>(
         Basis { range: query::range(&experiment, index), long_run: experiment.long_run(index), guarantee, notes }
     };
     let bases: Vec<_> = nested.iter().enumerate().map(basis).collect();
-    queries.iter().zip(&bases).try_for_each(|(query, basis)| query.require_guarantee(basis, job.options))?;
+    for (index, (query, basis)) in queries.iter().zip(&bases).enumerate() {
+        query.require_guarantee(basis, experiment.most_observations(index), job.options)?;
+    }
     Ok((experiment, bases))
 }
 
@@ -83,6 +85,10 @@ fn oracle<'a>(
     let refuse = |what: &str| Err(Error::unsupported(what).at(span).help("use option `engine=exact`"));
     match &operator.0 {
         Operator::Filter(_) => return refuse("simulation does not support a filter inside a path formula"),
+        Operator::Query(query) if let Some(statistic) = query.quantity.statistic() => {
+            let what = format!("the `{}` of observations cannot stand inside a path formula", statistic.name());
+            return Err(Error::unsupported(what).at(span).help("ask for it as a property of its own"));
+        }
         Operator::Query(query) if query.threshold.is_none() => {
             return refuse("simulation needs a threshold on a nested operator, as in P>=0.5 [ … ]");
         }

@@ -2,6 +2,7 @@
 
 mod experiment;
 mod grid;
+mod observation_log;
 mod plan;
 mod query;
 mod rare;

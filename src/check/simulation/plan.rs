@@ -44,7 +44,7 @@ pub struct Estimate {
 pub enum Shape {
     /// One query, whose value is multiplied and shifted, if only by 1 and 0.
     Affine(Linear),
-    /// Any other arithmetic on the queries' values, which are estimated together.
+    /// Any other arithmetic on the queries' values, which are estimated together, and any query that pools observations.
     Joint(Function),
 }
 
@@ -78,7 +78,7 @@ impl<'a> Draft<'a> {
             _ => (of(expr)?, queries[0].threshold.take()),
         };
         Ok(match function {
-            Function::Linear(map) if is_invertible(&map) => {
+            Function::Linear(map) if is_invertible(&map) && !queries[0].pools_observations() => {
                 queries[0] = queries[0].through(map.terms[0].1, map.offset, threshold);
                 Self { queries, shape: Shape::Affine(map), threshold: None }
             }
@@ -142,6 +142,10 @@ impl<'a> Plan<'a> {
         let refuse = |what: &str, help: &str| Err(Error::unsupported(what).at(&self.property.span).help(help));
         let Some(searched) = self.queries.iter().find_map(|query| query.search(job)) else {
             if job.options.search && job.model.kind.has_choices() && !self.queries.is_empty() {
+                if self.queries.iter().any(|query| query.source.quantity.statistic().is_some()) {
+                    let what = "the search for an adversary cannot take observations";
+                    return refuse(what, "name one adversary, as in option `adversary=uniform`");
+                }
                 let what = "option `adversary=search` needs to know whether to make this value least or greatest";
                 return refuse(what, "write min or max, as in Pmax=? [ … ], or a threshold");
             }
@@ -200,7 +204,7 @@ fn is_long_run(quantity: &Quantity) -> bool {
     }
     match quantity {
         Quantity::Probability(formula) => within(formula),
-        Quantity::Expectation(_, over) => matches!(over, Accumulation::LongRun),
+        Quantity::Expectation(_, over) | Quantity::Observations(.., over) => matches!(over, Accumulation::LongRun),
         Quantity::Steady(_) => true,
     }
 }

@@ -7,12 +7,12 @@ use crate::base::source::Span;
 use crate::check::answer::{Answer, Ending, Searched, TestParameters};
 use crate::check::job::Job;
 use crate::check::options::Options;
-use crate::logic::{Operator, Quantity, Query, Threshold};
+use crate::logic::{Operator, Quantity, Query, Statistic, Threshold};
 use crate::model::Comparison;
 use crate::sim::{Experiment, LongRun, TOLERANCE};
 use crate::stats::{
-    Conclusion, Distribution, Function, Guarantee, Hypotheses, Interval, Joint, Kind, Obstacle, Part, Precision, Rule,
-    Split, Values,
+    Conclusion, Distribution, Function, Guarantee, Hypotheses, Interval, Joint, Kind, Linear, Obstacle, Part,
+    Precision, Rule, Split, Values,
 };
 
 pub const WITHOUT_SEARCH: &str = "use option `engine=exact`, or name one adversary, as in option `adversary=uniform`";
@@ -109,16 +109,23 @@ impl<'a> SampledQuery<'a> {
         match experiment.long_run(index) {
             Some(LongRun::Batches { .. }) => rule.of_batch_means(),
             Some(_) if !self.is_probability() => rule.blurred(TOLERANCE),
+            _ if self.statistic().is_some() => rule.accepting_zero(),
             _ => rule,
         }
     }
 
     /// Refuses it if the options insist on a sound interval, and there is none.
-    pub fn require_guarantee(&self, basis: &Basis, options: &Options) -> Result<()> {
+    pub fn require_guarantee(&self, basis: &Basis, most_observations: f64, options: &Options) -> Result<()> {
         let why = match basis.long_run {
             _ if options.interval != Some(Guarantee::Sound) => return Ok(()),
             Some(LongRun::Batches { .. }) => "its long run can only be judged by batch means",
             _ if basis.guarantee == Some(Guarantee::Asymptotic) => "an operator nested in it has none",
+            _ if matches!(self.statistic(), Some(Statistic::Quantile(_))) => {
+                "observations on one path may depend on each other"
+            }
+            _ if self.statistic().is_some() && most_observations.is_infinite() => {
+                "no bound is known on the number of observations on a path"
+            }
             _ if !basis.range.width().is_finite() => "no bounds are known on what one path can be worth",
             _ => return Ok(()),
         };
@@ -138,12 +145,20 @@ impl<'a> SampledQuery<'a> {
         let part = |(query, index): (&Self, usize)| {
             let is_solved = experiment.long_run(index).is_some() && !query.is_probability();
             let blur = if is_solved { TOLERANCE } else { 0.0 };
-            let kind = if query.is_probability() { Kind::Probability } else { Kind::Mean };
+            let kind = match query.statistic() {
+                None if query.is_probability() => Kind::Probability,
+                None => Kind::Mean,
+                Some(Statistic::Count) => Kind::Count,
+                Some(Statistic::Quantile(share)) => Kind::Quantile(share),
+                Some(Statistic::Mean | Statistic::Share(..)) => {
+                    Kind::Ratio { most: experiment.most_observations(index) }
+                }
+            };
             Part { range: range(experiment, index), kind, blur }
         };
-        let parts = queries.iter().zip(first..).map(part).collect();
+        let parts: Vec<_> = queries.iter().zip(first..).map(part).collect();
         let kept = queries.iter().map(Self::own_share).fold(1.0, f64::min);
-        let precision = precision(options).unwrap_or(Precision::Relative(WIDTH));
+        let precision = precision(options).unwrap_or_else(|| default_precision(function, &parts, estimate.threshold));
         let threshold = estimate.threshold.map(|Threshold { comparison, value }| Split {
             at: value.value,
             is_above: matches!(comparison, Comparison::AtLeast | Comparison::Less),
@@ -226,7 +241,10 @@ impl<'a> SampledQuery<'a> {
         let caveats = [
             (shrunk, "option `delta` was made smaller, since the indifference region must lie between 0 and 1"),
             (found.all_equal, "every path gave the same value; a rare path with another value would be missed"),
-            (found.few_samples && !found.all_equal, "these paths are too few, or too skewed, to trust the interval"),
+            (
+                found.few_samples && !found.all_equal && found.value.is_some(),
+                "these paths are too few, or too skewed, to trust the interval",
+            ),
             (
                 found.loose_range,
                 "the known bounds on this reward are too loose for a sound interval; option `interval=sound` forces one",
@@ -275,7 +293,16 @@ impl<'a> SampledQuery<'a> {
 
     /// Whether its value lies between 0 and 1.
     pub fn is_share(&self) -> bool {
-        !matches!(self.source.quantity, Quantity::Expectation(..))
+        self.source.quantity.is_share()
+    }
+
+    pub fn statistic(&self) -> Option<Statistic> {
+        self.source.quantity.statistic()
+    }
+
+    /// Whether it is taken over the observations of all paths, and so is no mean of a value for each path.
+    pub fn pools_observations(&self) -> bool {
+        self.statistic().is_some_and(|statistic| statistic != Statistic::Count)
     }
 
     pub fn holds_above(&self) -> bool {
@@ -307,6 +334,19 @@ fn precision(options: &Options) -> Option<Precision> {
     options.samples.map(Precision::Samples).or(width)
 }
 
+/// A share of observations is estimated as a probability is, and tested as closely.
+fn default_precision(function: &Function, parts: &[Part], threshold: Option<Threshold>) -> Precision {
+    let (Function::Linear(Linear { terms, offset }), [Part { kind: Kind::Ratio { .. }, range, .. }]) =
+        (function, parts)
+    else {
+        return Precision::Relative(WIDTH);
+    };
+    let scale: f64 = terms.iter().map(|(_, weight)| weight).sum();
+    let room = threshold.map(|threshold| (threshold.value.value - offset) / scale).map(|p| p.min(1.0 - p));
+    let width = room.map_or(WIDTH, |room| if room > 0.0 { DELTA.min(room / 10.0) } else { DELTA });
+    if *range == Interval::UNIT { Precision::Absolute(width * scale.abs()) } else { Precision::Relative(WIDTH) }
+}
+
 fn explain(obstacle: Obstacle, options: &Options) -> String {
     match obstacle {
         Obstacle::Undecided => format!(
@@ -323,6 +363,11 @@ fn explain(obstacle: Obstacle, options: &Options) -> String {
             "a denominator cannot be told from 0, so the quotient has no bounds; check it on its own, or give more option `samples`".into()
         }
         Obstacle::Undefined => "an infinite expectation leaves this arithmetic without a value; check each part on its own".into(),
+        Obstacle::NoObservation => {
+            "no path made an observation, so there is no value; check its action and its guard, or give more option `samples`".into()
+        }
+        Obstacle::FewBeyond => "too few paths or observations lie beyond this quantile to bound it; give more option `samples`".into(),
+        Obstacle::Unresolved => "more paths would hardly narrow this quantile: just that share of the observations lies below a gap in their values, or the width asks for more than is kept of a long path".into(),
         Obstacle::Overflow => "the values are too large to compute their variance; scale the reward down".into(),
     }
 }

@@ -1,8 +1,10 @@
 //! What single paths gave, for a caller who wants to see them.
 
 use super::plan::{Plan, Shape};
+use super::query::SampledQuery;
 use crate::check::control::PathSample;
 use crate::check::job::Job;
+use crate::logic::Statistic;
 use crate::sim::Sample;
 use crate::stats::{Function, Linear};
 
@@ -30,7 +32,9 @@ pub fn hand_over(job: &Job, plan: &Plan, estimator: usize, path: u64, samples: &
         .max_by(|a, b| (a.value.is_nan(), a.steps).cmp(&(b.value.is_nan(), b.steps)).then(a.time.total_cmp(&b.time)));
     let Some(whole) = last.map(blank) else { return };
     let estimate = &plan.estimates[estimator];
-    match Some(&estimate.shape).filter(|_| !plan.is_combined()) {
+    let queries = &plan.queries[estimate.queries.clone()];
+    let is_pooled = queries.iter().any(SampledQuery::pools_observations);
+    match Some(&estimate.shape).filter(|_| !plan.is_combined() && !is_pooled) {
         Some(Shape::Affine(linear) | Shape::Joint(Function::Linear(linear))) => {
             handler(&PathSample { value: value(linear), ..whole });
         }
@@ -38,9 +42,14 @@ pub fn hand_over(job: &Job, plan: &Plan, estimator: usize, path: u64, samples: &
             handler(&PathSample { ratio: value(above).zip(value(below)).map(Into::into), ..whole });
         }
         _ => {
-            for (place, sample) in samples.iter().enumerate() {
-                let value = is_decided.then_some(sample.value);
-                handler(&PathSample { part: Some(estimate.queries.start + place + 1), value, ..blank(sample) });
+            for ((sample, query), place) in samples.iter().zip(queries).zip(estimate.queries.clone()) {
+                let (value, ratio) = match query.statistic() {
+                    _ if !is_decided => (None, None),
+                    Some(Statistic::Quantile(_)) => (None, None),
+                    Some(Statistic::Mean | Statistic::Share(..)) => (None, Some([sample.value, sample.count])),
+                    _ => (Some(sample.value), None),
+                };
+                handler(&PathSample { part: Some(place + 1), value, ratio, ..blank(sample) });
             }
         }
     }

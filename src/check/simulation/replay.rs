@@ -7,7 +7,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::job::Job;
 use crate::check::options::Options;
 use crate::check::start::{initial_state, without_filters};
-use crate::logic::Property;
+use crate::logic::{Property, Statistic};
 use crate::sim::trace::{Column, Event, Extent, Followed, Observer, PathValue, Reason, Rows, Trace};
 use crate::sim::{End, Outcome};
 
@@ -177,12 +177,28 @@ fn judge(job: &Job, queries: &[SampledQuery], wanted: &TraceOptions) -> Result<J
             Err(error) if error.kind() == ErrorKind::Interrupted => return Err(error),
             Err(error) => return Ok(Judged { path, end: runner.position(), values: Err(error) }),
             Ok(()) if wanted.find.is_none_or(|truth| outcomes[0].value == Some(f64::from(truth))) => {
-                let value = |(index, (query, outcome)): (usize, (&SampledQuery, &Outcome))| PathValue {
-                    operator: query.span.text().split_whitespace().collect::<Vec<_>>().join(" "),
-                    is_truth: query.is_probability(),
-                    value: outcome.value,
-                    time: outcome.time,
-                    note: note(outcome.end, experiment.long_run(index).is_some()),
+                let summaries: Vec<_> = runner.take_summaries(&active).collect();
+                let mut summaries = summaries.iter();
+                let value = |(index, (query, outcome)): (usize, (&SampledQuery, &Outcome))| {
+                    let own = match query.statistic() {
+                        Some(Statistic::Quantile(share)) => {
+                            summaries.next().and_then(|summary| summary.quantile(share))
+                        }
+                        Some(Statistic::Mean | Statistic::Share(..)) => {
+                            outcome.value.map(|total| total / outcome.count)
+                        }
+                        _ => outcome.value,
+                    };
+                    let is_empty = query.pools_observations() && outcome.value.is_some() && outcome.count == 0.0;
+                    PathValue {
+                        operator: query.span.text().split_whitespace().collect::<Vec<_>>().join(" "),
+                        is_truth: query.is_probability(),
+                        value: own.filter(|_| outcome.value.is_some() && !is_empty),
+                        time: outcome.time,
+                        note: is_empty
+                            .then_some("it made no observation")
+                            .or_else(|| note(outcome.end, experiment.long_run(index).is_some())),
+                    }
                 };
                 let values = queries.iter().zip(&outcomes).enumerate().map(value).collect();
                 return Ok(Judged { path, end: runner.position(), values: Ok(values) });

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::experiment::{Basis, experiment};
+use super::observation_log::{Everything, ObservationLog};
 use super::plan::{Estimate, Plan, Shape};
 use super::query::SampledQuery;
 use super::{record, remote, wording};
@@ -10,8 +11,8 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::answer::Answer;
 use crate::check::control::Progress;
 use crate::check::job::Job;
-use crate::logic::{Measure, Quantity};
-use crate::model::{Model, Rewards};
+use crate::logic::{Accumulation, Measure, Quantity};
+use crate::model::{Model, RewardItem};
 use crate::sim::{Estimator, Experiment, Run, Sample, StoppingRule};
 use crate::stats::Values;
 
@@ -73,13 +74,17 @@ fn attempt(job: &Job, entries: &mut [&mut Entry], among: usize) -> Result<()> {
         });
         job.report(Progress { samples: *samples, estimate, done: rule.done(), ..Progress::of(plan.index) });
     };
+    let everything = Everything::wanted(job, &plans);
+    let logged = everything.as_ref().map(|everything| everything.experiment(job, &queries)).transpose()?;
+    let log = logged.as_ref().map(|experiment| ObservationLog::new(job, &plans, experiment));
     let recorder = |estimator: usize, path: u64, samples: &[Sample]| {
         let (plan, place, recorded) = owners[estimator];
+        log.iter().for_each(|log| log.hand_over(plan, path));
         if recorded.fetch_max(path + 1, Relaxed) <= path {
             record::hand_over(job, plan, place, path, samples);
         }
     };
-    let recorder = job.control.samples.is_some().then_some(&recorder as _);
+    let recorder = (job.control.samples.is_some() || log.is_some()).then_some(&recorder as _);
     let remote = remote::share(job, &plans, &queries, &experiment);
     job.warn(
         Run { progress: &progress, recorder, remote: remote.as_ref(), ..job.run() }
@@ -109,7 +114,7 @@ fn estimators_of(job: &Job, plan: &Plan, experiment: &Experiment, first: usize, 
     let estimator = |estimate: &Estimate| {
         let (queries, first) = (&plan.queries[estimate.queries.clone()], first + estimate.queries.start);
         let rule = || queries[0].rule(experiment, first, job.options);
-        match &estimate.shape {
+        let estimator = match &estimate.shape {
             Shape::Affine(_) if plan.is_combined() => Estimator::new(rule()),
             Shape::Affine(map) => {
                 let wanted = job.options.distribution && !queries[0].is_share() && experiment.long_run(first).is_none();
@@ -122,19 +127,25 @@ fn estimators_of(job: &Job, plan: &Plan, experiment: &Experiment, first: usize, 
                 let joint = SampledQuery::joint(queries, (estimate, function), experiment, first, job.options);
                 Estimator::of(StoppingRule::Joint(joint))
             }
-        }
+        };
+        let has_goal = |&place: &usize| {
+            matches!(queries[place].source.quantity, Quantity::Observations(.., Accumulation::Until(_)))
+        };
+        Estimator { goals: (0..queries.len()).filter(has_goal).collect(), ..estimator }
     };
     plan.estimates.iter().map(estimator).collect()
 }
 
-/// Whether the error is in one of the plan's formulas, or in a reward that it measures.
+/// Whether the error is in one of the plan's formulas, or in a reward or an observation that it measures.
 fn is_to_blame(plan: &Plan, model: &Model, error: &Error) -> bool {
-    let holds_it = |rewards: &Rewards| {
-        let mut items = rewards.states.iter().chain(rewards.transitions.iter().map(|(_, item)| item));
-        items.any(|item| error.lies_in(&item.span))
-    };
-    plan.queries.iter().any(|SampledQuery { source, span, .. }| {
-        error.lies_in(span)
-            || matches!(source.quantity, Quantity::Expectation(Measure::Reward(id), _) if holds_it(&model[id]))
+    let holds_it = |item: &RewardItem| error.lies_in(&item.span);
+    let in_any = |items: &[(_, RewardItem)]| items.iter().any(|(_, item)| holds_it(item));
+    plan.queries.iter().any(|SampledQuery { source, span, .. }| match &source.quantity {
+        _ if error.lies_in(span) => true,
+        &Quantity::Expectation(Measure::Reward(id), _) => {
+            model[id].states.iter().any(holds_it) || in_any(&model[id].transitions)
+        }
+        Quantity::Observations(_, observations, _) => observations.iter().any(|&id| in_any(&model[id].items)),
+        _ => false,
     })
 }

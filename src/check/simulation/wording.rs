@@ -54,6 +54,8 @@ fn part(job: &Job, plan: &Plan, estimate: &Estimate, mut estimator: Estimator, b
     let query = &plan.queries[estimate.queries.start];
     let joint_verdict = estimate.threshold.zip(found.above).map(|(threshold, above)| above == holds_above(threshold));
     let verdict = query.verdict(&found).or(joint_verdict);
+    let is_unobserved =
+        matches!(estimate.shape, Shape::Affine(_)) && query.statistic().is_some() && found.value == Some(0.0);
     if let Shape::Affine(map) = &estimate.shape {
         (found.value, found.interval) = (found.value.map(|mean| map.at(|_| mean)), map.over(&[found.interval]));
     }
@@ -74,6 +76,15 @@ fn part(job: &Job, plan: &Plan, estimate: &Estimate, mut estimator: Estimator, b
     }
     answer.guarantee = answer.guarantee.max(basis.guarantee);
     answer.notes.extend(basis.notes);
+    if estimator.short_of_goal > 0 {
+        let paths = estimator.short_of_goal;
+        answer
+            .notes
+            .push(format!("{paths} of the paths stopped for ever before the goal; all their observations count"));
+    }
+    if is_unobserved {
+        answer.notes.push("no path made this observation".into());
+    }
     answer.notes.extend(suggest_splitting(plan, &answer));
     if estimator.is_active() {
         job.cut_short(&mut answer);

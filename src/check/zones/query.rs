@@ -44,6 +44,9 @@ impl ZoneQuery {
             },
             _ => return Err(refuse("any formula but one P operator", &property.span).help(EXACT)),
         };
+        if let Some(statistic) = query.quantity.statistic() {
+            return Err(statistic.refused_by("option `engine=zones`").at(span));
+        }
         if !matches!(query.quantity, Quantity::Probability(_)) {
             return Err(refuse("rewards, expected times or the long run", span).help(EXACT));
         }

@@ -165,6 +165,7 @@ impl<'a> Checker<'a> {
         let (values, method) = match quantity {
             Quantity::Probability(path) => probability::of(context, path, negated)?,
             Quantity::Expectation(measure, accumulation) => reward::expectation(context, *measure, accumulation)?,
+            Quantity::Observations(statistic, ..) => return Err(statistic.refused_by("the exact engine")),
             Quantity::Steady(formula) => reward::steady(context, &context.lasting(formula)?, negated)?,
         };
         self.method.set(method);

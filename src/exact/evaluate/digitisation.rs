@@ -37,7 +37,7 @@ fn of_quantity(model: &Model, quantity: &Quantity, is_max: bool) -> Option<&'sta
             let (path, is_negated) = path.without_negations();
             return of_path(path, is_max != is_negated, has_clock);
         }
-        Quantity::Steady(_) => return has_clock.then_some(CLOCKS),
+        Quantity::Steady(_) | Quantity::Observations(..) => return has_clock.then_some(CLOCKS),
         Quantity::Expectation(measure, over) => (*measure, over),
     };
     let (has_rates, has_impulses, only_grows) = match measure {

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::exact::space::Resolution;
 use crate::logic::{
-    Accumulation, Measure, Objective, Operator, PathFormula, Quantity, StateFormula, Window, unseen_clocks,
+    Accumulation, Measure, Objective, Operator, PathFormula, Quantity, StateFormula, Statistic, Window, unseen_clocks,
 };
 use crate::model::{Expr, Model, ModelType, Real, RewardId};
 use crate::semantics::{Adversary, CustomAdversary};
@@ -27,6 +27,9 @@ impl<'a> Needs<'a> {
     ) -> Result<Self> {
         let mut survey = Survey::default();
         survey.state(formula);
+        if let Some((statistic, span)) = survey.observed {
+            return Err(statistic.refused_by("the exact engine").at(span));
+        }
         if let (ModelType::Ma, Some(span)) = (model.kind, survey.timed) {
             let what =
                 "the exact engine does not support time bounds in a Markov automaton, but for an upper bound on until";
@@ -95,7 +98,7 @@ fn reads_time(quantity: &Quantity) -> bool {
             path => matches!(path, PathFormula::CompareShares { .. } | PathFormula::FrequencyUntil { .. }),
         },
         Quantity::Expectation(_, over) => matches!(over, Accumulation::Cumulative(_) | Accumulation::Instant(_)),
-        Quantity::Steady(_) => false,
+        Quantity::Steady(_) | Quantity::Observations(..) => false,
     }
 }
 
@@ -106,6 +109,7 @@ struct Survey<'a> {
     optimises: bool,
     /// An operator that reads the time.
     timed: Option<&'a Span>,
+    observed: Option<(Statistic, &'a Span)>,
     rewards: Vec<RewardId>,
     times: Vec<Real>,
     /// How many operators lie around the formula being surveyed.
@@ -128,6 +132,7 @@ impl<'a> Survey<'a> {
                         None => self.plain = Some(span),
                     }
                     self.timed = self.timed.or(reads_time(&query.quantity).then_some(span));
+                    self.observed = self.observed.or(query.quantity.statistic().zip(Some(span)));
                     self.quantity(&query.quantity);
                 }
                 Operator::Filter(filter) => {
@@ -143,7 +148,7 @@ impl<'a> Survey<'a> {
     fn quantity(&mut self, quantity: &'a Quantity) {
         match *quantity {
             Quantity::Probability(ref path) => self.path(path),
-            Quantity::Steady(_) => {}
+            Quantity::Steady(_) | Quantity::Observations(..) => {}
             Quantity::Expectation(measure, ref accumulation) => {
                 match measure {
                     Measure::Reward(id) if !self.rewards.contains(&id) => self.rewards.push(id),

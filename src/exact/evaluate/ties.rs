@@ -16,6 +16,7 @@ pub fn fractions(context: &Context, quantity: &Quantity, bounds: &Values, open: 
     let mut values = match quantity {
         Quantity::Probability(path) => probability(context, path, bounds, open),
         Quantity::Expectation(measure, accumulation) => expectation(context, *measure, accumulation, bounds, open),
+        Quantity::Observations(..) => None,
         Quantity::Steady(formula) => {
             let set = context.lasting(formula).ok()?;
             long_run(context, &|state| score(set[state]), open)

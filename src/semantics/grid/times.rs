@@ -80,7 +80,8 @@ impl Times {
                     let mut bounds = Vec::new();
                     let is_bounded = match &query.quantity {
                         Quantity::Probability(path) => path.add_time_bounds(&mut bounds),
-                        Quantity::Expectation(_, Accumulation::Cumulative(time) | Accumulation::Instant(time)) => {
+                        Quantity::Expectation(_, Accumulation::Cumulative(time) | Accumulation::Instant(time))
+                        | Quantity::Observations(.., Accumulation::Cumulative(time)) => {
                             bounds.push(*time);
                             true
                         }

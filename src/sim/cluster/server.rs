@@ -72,10 +72,10 @@ impl Round {
         let next = || self.ranges.lock().ok()?.recv().ok().filter(|_| !self.halt.load(Relaxed));
         while let Some(range) = next() {
             let (first, started) = (range.start, Instant::now());
-            let Batch { samples, error, warnings, .. } = sampler.batch(range, &self.demand);
+            let Batch { samples, summaries, error, warnings, .. } = sampler.batch(range, &self.demand);
             let samples = if error.is_some() { Vec::new() } else { samples };
             let nanos = started.elapsed().as_nanos() as u64;
-            _ = replies.send(Message::Samples(Samples { round: self.id, first, nanos, samples, warnings }));
+            _ = replies.send(Message::Samples(Samples { round: self.id, first, nanos, samples, summaries, warnings }));
         }
     }
 }

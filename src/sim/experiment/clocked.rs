@@ -5,7 +5,7 @@
 
 use crate::base::error::Result;
 use crate::base::source::Span;
-use crate::kernel::{Fired, Limit, Origin, Stepper, Stop, Watch, forward};
+use crate::kernel::{Fired, Limit, Observed, Origin, Stepper, Stop, Watch, forward};
 use crate::model::{Expr, Model, ModuleId, RewardId};
 use crate::semantics::race::{Timed, count_from};
 use crate::semantics::reference::Interpreter;
@@ -31,8 +31,8 @@ impl TimedAtoms {
 
     /// The clocks of `inner` must be true as far as the atoms can tell.
     pub fn watch<'a>(&'a self, model: &'a Model, inner: Box<dyn Stepper + 'a>) -> Box<dyn Stepper + 'a> {
-        let (state, windows, atoms, entered, waited, now, stuck) = Default::default();
-        Box::new(Clocked { model, timed: self, inner, state, windows, atoms, entered, waited, now, stuck })
+        let (state, windows, atoms, entered, waited, now, stuck, observed) = Default::default();
+        Box::new(Clocked { model, timed: self, inner, state, windows, atoms, entered, waited, now, stuck, observed })
     }
 }
 
@@ -67,6 +67,8 @@ struct Clocked<'a> {
     now: f64,
     /// What the inner stepper said when it got stuck, and the longest delay. It is told once no atom can change.
     stuck: Option<(Stop, i64)>,
+    /// Gathered over the single steps of one call.
+    observed: Vec<Observed>,
 }
 
 impl Clocked<'_> {
@@ -120,6 +122,7 @@ impl Stepper for Clocked<'_> {
     }
 
     fn advance(&mut self, limit: Limit) -> Result<Stop> {
+        self.observed.clear();
         while self.steps() < limit.steps {
             let change = self.windows.iter().filter_map(|window| self.next_change(window)).min();
             let moment = change.map_or(f64::INFINITY, |delay| (self.entered + delay) as f64);
@@ -127,7 +130,11 @@ impl Stepper for Clocked<'_> {
                 Some((stop, _)) if change.is_none() => return Ok(stop),
                 Some(_) => Stop::Horizon,
                 None => {
-                    self.inner.advance(Limit { steps: self.steps() + 1, horizon: limit.horizon.min(moment - 1.0) })?
+                    let stop = self
+                        .inner
+                        .advance(Limit { steps: self.steps() + 1, horizon: limit.horizon.min(moment - 1.0) })?;
+                    self.observed.extend_from_slice(self.inner.observed());
+                    stop
                 }
             };
             match (stop, change) {
@@ -171,6 +178,10 @@ impl Stepper for Clocked<'_> {
         // The inner stepper has read this rate, so it has a value.
         let rate = Interpreter::new(self.model, &self.state).state_reward(self.timed.rewards[reward]).unwrap_or(0.0);
         self.inner.earned(reward) + rate * (self.now - self.inner.time()) / self.timed.grid.ticks_per_unit() as f64
+    }
+
+    fn observed(&self) -> &[Observed] {
+        &self.observed
     }
 
     fn take_warnings(&mut self) -> Vec<String> {

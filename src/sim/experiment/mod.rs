@@ -1,6 +1,7 @@
 //! An experiment: several quantities, measured on the same paths of one model.
 
 pub mod clocked;
+mod observed;
 mod pilot;
 mod range;
 mod runner;
@@ -15,6 +16,7 @@ pub use runner::{Runner, Snapshot};
 
 use super::condition::{Condition, Oracles};
 use super::experiment::clocked::TimedAtoms;
+use super::experiment::observed::Sources;
 use super::monitor::{Builder, Monitor, NestedAtom, Timeline};
 use super::reach::{Prover, Reach};
 use super::steady_state::{LongRun, SteadyState};
@@ -42,6 +44,8 @@ pub struct PathOptions<'a> {
 pub struct Outcome {
     /// 0 or 1 for a formula. It may be infinite, and is `None` if the path is undecided.
     pub value: Option<f64>,
+    /// The number of observations. For their mean or a share of them, `value` is their total.
+    pub count: f64,
     /// Transitions fired until the end.
     pub steps: u64,
     /// The model's time at the end; steps in an untimed model.
@@ -118,6 +122,9 @@ pub struct Experiment<'a> {
     timeline: Timeline,
     monitors: Vec<Monitor>,
     ranges: Vec<Option<(f64, f64)>>,
+    /// For each quantity, the most observations that a path can give it.
+    most_observations: Vec<f64>,
+    sources: Sources<'a>,
     reads_deadlock: bool,
     nested: Vec<NestedAtom<'a>>,
     /// For each quantity, its long-run parts.
@@ -148,13 +155,30 @@ impl<'a> Experiment<'a> {
             monitors.push(monitor);
             steady_states.push(steady);
         }
-        let needs = builder.finish();
+        let mut needs = builder.finish();
+        let quantities = quantities.iter().map(|(quantity, _)| *quantity);
+        let sources = Sources::new(model, timeline, quantities.clone());
+        let most_observations =
+            quantities.map(|quantity| range::most_observations(model, quantity, timeline)).collect();
+        needs.watch.observations = sources.watched();
         let kernel = Compiled::of(model, initial, needs.watch, options)?;
         let conditions: Vec<Condition> = needs.nested.iter().map(|atom| atom.condition.clone()).collect();
         let reach = Reach::new(model, options.grid, needs.targets, conditions).under(options.policy.rules());
         let (reads_deadlock, nested) = (needs.reads_deadlock, needs.nested);
-        let mut experiment =
-            Self { model, kernel, options, timeline, monitors, ranges, reads_deadlock, nested, steady_states, reach };
+        let mut experiment = Self {
+            model,
+            kernel,
+            options,
+            timeline,
+            monitors,
+            ranges,
+            most_observations,
+            sources,
+            reads_deadlock,
+            nested,
+            steady_states,
+            reach,
+        };
         pilot::find_traps(&mut experiment, halt);
         Ok(experiment)
     }
@@ -164,7 +188,12 @@ impl<'a> Experiment<'a> {
         self.steady_states[quantity].as_ref().map(|steady| steady.method)
     }
 
-    /// Bounds that every path's value of the quantity with this index keeps to, where any are known.
+    /// The most observations that a path can give the quantity with this index. It may be infinite.
+    pub fn most_observations(&self, quantity: usize) -> f64 {
+        self.most_observations[quantity]
+    }
+
+    /// Bounds on the quantity with this index, where any are known. Every path's value, or observation, keeps to them.
     pub fn range(&self, quantity: usize) -> Option<(f64, f64)> {
         self.ranges[quantity]
     }

@@ -1,13 +1,25 @@
 //! Bounds on what one path can be worth, known before any is run.
 
-use super::sum::enclose;
+use super::sum::{enclose, where_holds};
 use crate::base::interval::{Interval, hull};
-use crate::logic::{Accumulation, Measure, Quantity};
-use crate::model::{Expr, Model, Payoff, RewardItem};
+use crate::logic::{Accumulation, Measure, Quantity, Statistic};
+use crate::model::{Expr, Model, Payoff, Ranges, RewardItem};
 use crate::sim::monitor::Timeline;
 
 pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Interval> {
-    let Quantity::Expectation(measure, over) = quantity else { return Some((0.0, 1.0)) };
+    let (measure, over) = match quantity {
+        Quantity::Expectation(measure, over) => (measure, over),
+        Quantity::Observations(Statistic::Count, ..) => {
+            return Some((0.0, most_observations(model, quantity, timeline)));
+        }
+        Quantity::Observations(Statistic::Mean | Statistic::Quantile(_), observations, _) => {
+            let items = observations.iter().flat_map(|&id| &model[id].items);
+            return items
+                .filter_map(|(_, item)| where_holds(&Ranges::new(model), &item.guard, &item.value))
+                .reduce(hull);
+        }
+        _ => return Some((0.0, 1.0)),
+    };
     let rate = match *measure {
         Measure::Time => (1.0, 1.0),
         Measure::Reward(id) => sum(model, &model[id].states),
@@ -32,6 +44,20 @@ pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Inte
         _ => signed,
     };
     (low.is_finite() || high.is_finite()).then_some((low.max(f64::NEG_INFINITY), high.min(f64::INFINITY)))
+}
+
+/// In a timed model any number of transitions may fit before the end.
+pub fn most_observations(model: &Model, quantity: &Quantity, timeline: Timeline) -> f64 {
+    let (Quantity::Observations(_, observations, Accumulation::Cumulative(steps)), Timeline::Steps) =
+        (quantity, timeline)
+    else {
+        return f64::INFINITY;
+    };
+    let mut items: Vec<_> = observations.iter().flat_map(|&id| &model[id].items).collect();
+    items.sort_by_key(|(action, _)| *action);
+    let most =
+        |items: &[&(_, RewardItem)]| enclose(model, items.iter().map(|(_, item)| item.guard.indicator()).collect()).1;
+    steps.value * items.chunk_by(|a, b| a.0 == b.0).map(most).fold(0.0, f64::max)
 }
 
 /// Includes zero, which is what a path earns once it has no transition.

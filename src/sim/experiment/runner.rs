@@ -3,18 +3,20 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 
+use super::observed::Tallies;
 use super::wake_up::WakeUpQueue;
 use super::{End, Experiment, Outcome};
 use crate::base::budget::unless_halted;
 use crate::base::error::Result;
 use crate::kernel::{Limit, Origin, Stepper, Stop};
-use crate::model::{Branch, Expr, ModelType};
+use crate::model::{Branch, Expr, ModelType, ObservationId};
 use crate::semantics::Stream;
 use crate::semantics::race::is_deadlock;
 use crate::sim::condition::VerdictCache;
 use crate::sim::monitor::{Monitor, Observation, Past, Source, Timeline};
 use crate::sim::reach::Prover;
 use crate::sim::steady_state::Follower;
+use crate::stats::Summary;
 
 /// Steps between two looks at the cancel flag, in native code and in the interpreter.
 const STRIDE: [u64; 2] = [4096, 256];
@@ -39,6 +41,7 @@ pub struct Runner<'e> {
     monitors: Vec<(Monitor, bool)>,
     /// Kept if there are many monitors, and nothing but the path can end one.
     wake_ups: Option<WakeUpQueue>,
+    tallies: Tallies<'e>,
     prover: Prover<'e>,
     seed: u64,
     max_steps: u64,
@@ -77,6 +80,7 @@ impl<'e> Runner<'e> {
             stepper: experiment.kernel.stepper(),
             monitors: experiment.monitors.iter().map(|monitor| (monitor.clone(), false)).collect(),
             wake_ups: None,
+            tallies: Tallies::new(&experiment.sources),
             prover,
             seed,
             max_steps,
@@ -117,13 +121,54 @@ impl<'e> Runner<'e> {
 
     /// Runs path number `path` until it has decided each active quantity, and writes their outcomes to `out`.
     pub fn run(&mut self, path: u64, active: &[bool], out: &mut [Outcome]) -> Result<()> {
+        self.run_through(path, active, out, |_| ())
+    }
+
+    /// As [`Self::run`], and tells each observation of the experiment that the path makes, with its time and its value.
+    pub fn run_telling(
+        &mut self,
+        path: u64,
+        active: &[bool],
+        out: &mut [Outcome],
+        mut tell: impl FnMut(ObservationId, f64, f64),
+    ) -> Result<()> {
+        let (sources, mut has_advanced) = (&self.experiment.sources, false);
+        self.run_through(path, active, out, |stepper| {
+            let observed = if std::mem::replace(&mut has_advanced, true) { stepper.observed() } else { &[] };
+            observed.iter().map(|observed| sources.read(observed)).for_each(|(id, time, value)| tell(id, time, value));
+        })
+    }
+
+    /// Shows the stepper before each stretch of the path, and at its end.
+    #[inline(always)]
+    fn run_through(
+        &mut self,
+        path: u64,
+        active: &[bool],
+        out: &mut [Outcome],
+        mut show: impl FnMut(&dyn Stepper),
+    ) -> Result<()> {
         self.open(active)?;
         self.path = path;
         match &self.start {
             None => self.stepper.restart(Stream::of_path(self.seed, path))?,
             Some(state) => self.stepper.begin(Origin::State(state), Stream::of_path(self.seed, path))?,
         }
-        self.follow(self.first_pause, out, |_, _, _| ControlFlow::Continue(())).map(drop)
+        _ = self.follow(self.first_pause, out, |stepper, _, _| {
+            show(stepper);
+            ControlFlow::Continue(())
+        })?;
+        show(&*self.stepper);
+        if !self.tallies.is_empty() {
+            self.tallies.finish(active, out);
+        }
+        Ok(())
+    }
+
+    /// Those of the last path: one for each active quantile, in order.
+    #[inline]
+    pub fn take_summaries(&mut self, active: &[bool]) -> impl Iterator<Item = Summary> {
+        self.tallies.take_summaries(active)
     }
 
     /// Runs a piece of a path, from a snapshot or else from the initial state, for an experiment's one quantity.
@@ -162,6 +207,7 @@ impl<'e> Runner<'e> {
             *open = active;
         }
         self.wake_ups.iter_mut().for_each(WakeUpQueue::forget);
+        self.tallies.clear();
         Ok(())
     }
 
@@ -189,6 +235,9 @@ impl<'e> Runner<'e> {
                 limit.steps = limit.steps.min(limit.horizon as u64);
             }
             stop = self.stepper.advance(limit)?;
+            if !self.tallies.is_empty() {
+                self.tallies.add(self.stepper.observed(), |quantity| self.monitors[quantity].1)?;
+            }
             if stop == (Stop::Stuck { deadlock: true }) && !self.met_deadlock {
                 self.stepper.state(&mut self.state);
                 self.warn_of_deadlock();
@@ -237,7 +286,7 @@ impl<'e> Runner<'e> {
         let deadlock = stop == Stop::Stuck { deadlock: true };
         let source = Source::Stepper { stepper: &*self.stepper, case: self.in_deadlock };
         let path = Observation { model, source, atoms, steps, now, settled, deadlock };
-        let decided = |value| Outcome { value, steps, time: now / timeline.per_unit(), end };
+        let decided = |value| Outcome { value, count: 0.0, steps, time: now / timeline.per_unit(), end };
         if let Some(wake_ups) = &mut self.wake_ups {
             if end != End::Decided {
                 wake_ups.forget();
@@ -284,7 +333,7 @@ impl<'e> Runner<'e> {
         if is_over {
             let (_, time) = self.position();
             for (_, outcome) in self.monitors.iter().zip(out).filter(|((_, open), _)| *open) {
-                *outcome = Outcome { value: None, steps, time, end: End::MaxSteps };
+                *outcome = Outcome { value: None, count: 0.0, steps, time, end: End::MaxSteps };
             }
         }
         Ok(is_over)
@@ -308,7 +357,8 @@ impl<'e> Runner<'e> {
                 Some(verdict) => self.atoms[atom.place] = verdict,
                 None => {
                     let (steps, time) = (self.stepper.steps(), self.stepper.time());
-                    (out[atom.owner], *open) = (Outcome { value: None, steps, time, end: End::Undecided }, false);
+                    (out[atom.owner], *open) =
+                        (Outcome { value: None, count: 0.0, steps, time, end: End::Undecided }, false);
                 }
             }
         }
@@ -329,7 +379,7 @@ impl<'e> Runner<'e> {
             let (limits, more) = follower.follow(&self.state, stream, self.max_steps.saturating_sub(steps))?;
             let value = monitor.conclude(&limits);
             let end = if value.is_some() { End::Decided } else { End::Undecided };
-            (*outcome, *open, any) = (Outcome { value, steps: steps + more, time, end }, false, true);
+            (*outcome, *open, any) = (Outcome { value, count: 0.0, steps: steps + more, time, end }, false, true);
             deadlock = deadlock.or_else(|| follower.in_deadlock.then(|| follower.state.clone()));
         }
         if let Some(state) = deadlock.filter(|_| !self.met_deadlock) {

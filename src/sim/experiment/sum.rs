@@ -131,11 +131,18 @@ fn telling_test(conditions: &[&Expr]) -> Option<Expr> {
 
 /// Each branch of a term is bounded where it is taken.
 fn alone(ranges: &Ranges, term: &Expr) -> Interval {
-    let Node::Op(Op::Ite, operands) = term.node() else { return ranges.enclose(term).interval() };
+    let operands = match term.node() {
+        Node::Op(Op::ToReal, whole) => return alone(ranges, &whole[0]),
+        Node::Op(Op::Ite, operands) => operands,
+        _ => return ranges.enclose(term).interval(),
+    };
     let branches = [(operands[0].clone(), &operands[1]), (operands[0].not(), &operands[2])];
-    let taken = branches.into_iter().filter_map(|(condition, value)| {
-        let mut ranges = ranges.clone();
-        ranges.assume(&condition).then(|| alone(&ranges, value))
-    });
+    let taken = branches.into_iter().filter_map(|(condition, value)| where_holds(ranges, &condition, value));
     taken.reduce(hull).unwrap_or(ANYTHING)
+}
+
+/// `None` if the condition never holds.
+pub fn where_holds(ranges: &Ranges, condition: &Expr, value: &Expr) -> Option<Interval> {
+    let mut ranges = ranges.clone();
+    ranges.assume(condition).then(|| alone(&ranges, value))
 }

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::kernel::Watch;
 use crate::logic::{Accumulation, Measure, Operator, PathFormula, Quantity, Share, StateFormula, no_whole_moment};
-use crate::model::{Expr, Model, Node, Op};
+use crate::model::{Expr, Model, Node, Op, RewardId};
 use crate::semantics::Grid;
 use crate::sim::condition::{Condition, Oracles};
 use crate::sim::reach::{Target, TargetId, Test};
@@ -40,6 +40,7 @@ pub struct Builder<'a, 'o> {
     atoms: Vec<(Cases, Span)>,
     places: HashMap<Cases, u32>,
     target_ids: HashMap<Target, TargetId>,
+    reward_places: HashMap<RewardId, usize>,
     needs: Needs<'a>,
 }
 
@@ -55,9 +56,9 @@ pub struct Needs<'a> {
 
 impl<'a, 'o> Builder<'a, 'o> {
     pub fn new(model: &'a Model, grid: Grid, oracles: &'o mut Oracles<'o, 'a>) -> Self {
-        let (timeline, (averages, atoms, places, target_ids, needs)) =
+        let (timeline, (averages, atoms, places, target_ids, reward_places, needs)) =
             (Timeline::of(model.kind, grid), Default::default());
-        Self { model, grid, oracles, owner: 0, averages, timeline, atoms, places, target_ids, needs }
+        Self { model, grid, oracles, owner: 0, averages, timeline, atoms, places, target_ids, reward_places, needs }
     }
 
     /// The next monitor, and what it needs averaged over the long run.
@@ -66,6 +67,11 @@ impl<'a, 'o> Builder<'a, 'o> {
         let monitor = match quantity {
             Quantity::Probability(formula) => self.formula(formula, span),
             Quantity::Expectation(measure, over) => self.expectation(*measure, over, span).map(plain),
+            Quantity::Observations(.., Accumulation::Until(goal)) => {
+                self.atom(goal, span).map(|goal| plain(Kind::Reward(Accumulator::Ending { goal })))
+            }
+            // The runner adds the observations up, for as long as the monitor is open.
+            Quantity::Observations(.., over) => self.expectation(Measure::Time, over, span).map(plain),
             Quantity::Steady(of) => self.condition(of, span).map(|of| plain(self.long_run(Average::Share(of, None)))),
         };
         self.owner += 1;
@@ -125,7 +131,7 @@ impl<'a, 'o> Builder<'a, 'o> {
                 let mut bounds = Vec::new();
                 for &(id, window) in written {
                     self.model.require_boundable(id)?;
-                    bounds.push(RewardBound { id, watched: place_in(&mut self.needs.watch.rewards, id), window });
+                    bounds.push(RewardBound { id, watched: self.watched(id), window });
                 }
                 let ((hold, through), (goal, reached)) = (self.sought(hold, span)?, self.sought(goal, span)?);
                 let target = self.target(Target { through, ..Target::reaching(reached) });
@@ -190,8 +196,16 @@ impl<'a, 'o> Builder<'a, 'o> {
 
     fn meter(&mut self, measure: Measure) -> Meter {
         let id = if let Measure::Reward(id) = measure { Some(id) } else { None };
-        let reward = id.map(|id| (id, place_in(&mut self.needs.watch.rewards, id)));
+        let reward = id.map(|id| (id, self.watched(id)));
         Meter { reward, per_unit: self.timeline.per_unit() }
+    }
+
+    /// The place of a reward structure among the watched ones.
+    fn watched(&mut self, id: RewardId) -> usize {
+        *self.reward_places.entry(id).or_insert_with(|| {
+            self.needs.watch.rewards.push(id);
+            self.needs.watch.rewards.len() - 1
+        })
     }
 
     fn target(&mut self, mut target: Target) -> PendingTarget {
@@ -245,13 +259,6 @@ impl<'a, 'o> Builder<'a, 'o> {
         });
         Ok(Atom::Watched { index, negated })
     }
-}
-
-fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
-    list.iter().position(|other| *other == item).unwrap_or_else(|| {
-        list.push(item);
-        list.len() - 1
-    })
 }
 
 /// `None` if the formula has a nested operator.

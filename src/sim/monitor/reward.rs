@@ -17,10 +17,28 @@ pub struct Meter {
 /// the very end count for `Cumulative`, and `Instant` is read after them. The target of `Total` is any further reward.
 #[derive(Clone, Copy, Debug)]
 pub enum Accumulator {
-    Until { meter: Meter, goal: Atom, target: PendingTarget },
-    Cumulative { meter: Meter, end: f64, last: f64 },
-    Total { meter: Meter, target: PendingTarget },
-    Instant { id: RewardId, last: f64 },
+    Until {
+        meter: Meter,
+        goal: Atom,
+        target: PendingTarget,
+    },
+    Cumulative {
+        meter: Meter,
+        end: f64,
+        last: f64,
+    },
+    Total {
+        meter: Meter,
+        target: PendingTarget,
+    },
+    Instant {
+        id: RewardId,
+        last: f64,
+    },
+    /// Is worth 0, at the goal or where the path stops for ever.
+    Ending {
+        goal: Atom,
+    },
     Known(f64),
 }
 
@@ -58,6 +76,7 @@ impl Accumulator {
                 Some(meter.reading_at(f64::INFINITY, path, state)?)
             }
             Self::Instant { id, last } if path.has_settled(last, limit) => Some(path.state_reward(id, state)?),
+            Self::Ending { goal } if path.holds(goal) || path.is_stuck() => Some(0.0),
             Self::Known(value) => Some(value),
             _ => None,
         })

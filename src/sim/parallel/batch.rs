@@ -5,12 +5,15 @@ use std::sync::atomic::AtomicBool;
 
 use crate::base::error::{Error, Result};
 use crate::sim::experiment::{End, Experiment, Outcome, Runner};
+use crate::stats::Summary;
 
 /// What one path gave for one quantity.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample {
     /// NaN if the path is undecided.
     pub value: f64,
+    /// The number of observations. For their mean or a share of them, `value` is their total.
+    pub count: f64,
     pub steps: u64,
     pub time: f64,
     pub end: End,
@@ -56,13 +59,24 @@ pub trait Sampler: Send {
     /// The warnings met since the last call. A sampler gives each kind once.
     fn take_warnings(&mut self) -> Vec<String>;
 
+    /// For each path since the last call, a summary for each active quantile.
+    fn take_summaries(&mut self) -> Vec<Summary> {
+        Vec::new()
+    }
+
     /// Callers hold a sampler as a trait object, so this is the one call that they pay for.
     fn batch(&mut self, mut paths: Range<u64>, demand: &Demand) -> Batch {
         let mut samples = Vec::with_capacity((paths.end - paths.start) as usize * demand.width());
         let failed =
             paths.clone().find_map(|path| self.sample(path, demand, &mut samples).err().map(|met| (path, met)));
         paths.end = failed.as_ref().map_or(paths.end, |&(path, _)| path);
-        Batch { paths, samples, error: failed.map(|(_, met)| met), warnings: self.take_warnings() }
+        Batch {
+            paths,
+            samples,
+            summaries: self.take_summaries(),
+            error: failed.map(|(_, met)| met),
+            warnings: self.take_warnings(),
+        }
     }
 }
 
@@ -72,14 +86,23 @@ pub struct Batch {
     pub paths: Range<u64>,
     /// A row for each of them, with a sample for each active quantity.
     pub samples: Vec<Sample>,
+    /// For each of them, one for each active quantile.
+    pub summaries: Vec<Summary>,
     /// What the next path met, if the batch was cut short.
     pub error: Option<Error>,
     pub warnings: Vec<String>,
 }
 
+impl Batch {
+    /// The points of its summaries, which the number of its paths does not bound.
+    pub fn points(&self) -> usize {
+        self.summaries.iter().map(|summary| summary.points.len()).sum()
+    }
+}
+
 impl Paths for Experiment<'_> {
     fn sampler<'s>(&'s self, halt: &'s AtomicBool) -> Box<dyn Sampler + 's> {
-        Box::new((self.runner(halt), Vec::new()))
+        Box::new((self.runner(halt), Vec::new(), Vec::new()))
     }
 
     fn nests(&self, quantity: usize) -> bool {
@@ -87,18 +110,23 @@ impl Paths for Experiment<'_> {
     }
 }
 
-impl Sampler for (Runner<'_>, Vec<Outcome>) {
+impl Sampler for (Runner<'_>, Vec<Outcome>, Vec<Summary>) {
     #[inline]
     fn sample(&mut self, path: u64, demand: &Demand, samples: &mut Vec<Sample>) -> Result<()> {
-        let ((runner, outcomes), active) = (self, &demand.active);
+        let ((runner, outcomes, summaries), active) = (self, &demand.active);
         runner.patience = demand.patience;
         outcomes.resize(active.len(), Outcome::default());
         runner.run(path, active, outcomes)?;
         for (outcome, _) in outcomes.iter().zip(active).filter(|(_, active)| **active) {
-            let Outcome { value, steps, time, end } = *outcome;
-            samples.push(Sample { value: value.unwrap_or(f64::NAN), steps, time, end });
+            let Outcome { value, count, steps, time, end } = *outcome;
+            samples.push(Sample { value: value.unwrap_or(f64::NAN), count, steps, time, end });
         }
+        runner.take_summaries(active).for_each(|summary| summaries.push(summary));
         Ok(())
+    }
+
+    fn take_summaries(&mut self) -> Vec<Summary> {
+        std::mem::take(&mut self.2)
     }
 
     fn take_warnings(&mut self) -> Vec<String> {

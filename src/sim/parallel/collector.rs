@@ -69,7 +69,7 @@ impl<'a> Collector<'a> {
     pub fn consume(&mut self, batch: Batch) -> ControlFlow<()> {
         debug_assert_eq!(batch.paths.start, self.next);
         let open = self.turns.estimators().to_vec();
-        let mut changed = false;
+        let (mut changed, mut summaries) = (false, batch.summaries.iter());
         for mut row in batch.samples.chunks_exact(self.demand.width()) {
             let steps = row.iter().map(|sample| sample.steps).max().unwrap_or(0);
             let is_put_off = steps >= self.demand.patience && row.iter().any(|own| self.demand.has_put_off(own));
@@ -85,7 +85,7 @@ impl<'a> Collector<'a> {
                 if let Some(recorder) = self.run.recorder {
                     recorder(index, self.next, own);
                 }
-                changed |= estimator.push(own);
+                changed |= estimator.push(own, &mut summaries);
             }
             self.next += u64::from(!is_put_off);
             if changed {

@@ -92,7 +92,9 @@ impl<'a> Dispatcher<'a> {
                     free.extend(slots(rank, threads));
                 }
                 Some((rank, Message::Refused { job, why })) if Some(job) == self.id => return Err(refused(rank, &why)),
-                Some((rank, Message::Samples(Samples { round: of, first, nanos, samples, warnings }))) if of == id => {
+                Some((rank, Message::Samples(Samples { round: of, first, nanos, samples, summaries, warnings })))
+                    if of == id =>
+                {
                     let range = asked.remove(&(rank, first)).ok_or_else(|| garbled(rank))?;
                     let size = range.end - range.start;
                     free.push((rank, round.next_size(size, Duration::from_nanos(nanos), BATCH_TIME)));
@@ -100,7 +102,9 @@ impl<'a> Dispatcher<'a> {
                         _ if failed.is_some_and(|failed| failed < first) => continue,
                         // A path failed. Running it here gives the error with its position.
                         0 => paths.sampler(round.halt).batch(range, &round.demand),
-                        n if n == size as usize * width => Batch { paths: range, samples, error: None, warnings },
+                        n if n == size as usize * width => {
+                            Batch { paths: range, samples, summaries, error: None, warnings }
+                        }
                         _ => return Err(garbled(rank)),
                     };
                     failed = batch.error.as_ref().map(|_| first).or(failed);

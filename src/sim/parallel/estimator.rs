@@ -4,7 +4,8 @@ use std::time::Instant;
 
 use super::batch::Sample;
 use crate::base::error::Error;
-use crate::stats::{Conclusion, Joint, Rule, Values};
+use crate::sim::experiment::End;
+use crate::stats::{Conclusion, Joint, Rule, Summary, Values};
 
 /// One infinite path settles a mean, but not a distribution, which then goes on to this many paths.
 const PATHS_DESPITE_INFINITY: u64 = 10_000;
@@ -53,6 +54,9 @@ pub struct Estimator {
     pub values: Option<Values>,
     pub samples: u64,
     pub steps: u64,
+    /// The places of the quantities that observe up to a goal, and the paths that stopped for ever short of one.
+    pub goals: Vec<usize>,
+    pub short_of_goal: u64,
     /// Met by a path that the rule needed.
     pub error: Option<Error>,
     /// When it had all its paths.
@@ -65,7 +69,16 @@ impl Estimator {
     }
 
     pub fn of(rule: StoppingRule) -> Self {
-        Self { rule, values: None, samples: 0, steps: 0, error: None, finished: None }
+        Self {
+            rule,
+            values: None,
+            samples: 0,
+            steps: 0,
+            goals: Vec::new(),
+            short_of_goal: 0,
+            error: None,
+            finished: None,
+        }
     }
 
     pub fn is_active(&self) -> bool {
@@ -81,11 +94,13 @@ impl Estimator {
         }
     }
 
-    /// Takes a path's sample of each of its quantities. Returns whether that was the last path that is wanted.
+    /// Takes a path's sample of each of its quantities, and the next summary for each quantile among them.
+    /// Returns whether that was the last path that is wanted.
     #[inline]
-    pub fn push(&mut self, samples: &[Sample]) -> bool {
+    pub fn push<'s>(&mut self, samples: &[Sample], summaries: &mut impl Iterator<Item = &'s Summary>) -> bool {
         self.samples += 1;
         self.steps = self.steps.saturating_add(samples.iter().map(|sample| sample.steps).max().unwrap_or(0));
+        self.short_of_goal += u64::from(self.goals.iter().any(|&place| samples[place].end == End::Stuck));
         let last = match (&mut self.rule, &mut self.values) {
             (StoppingRule::One(rule), None) => rule.push(samples[0].value),
             (StoppingRule::One(rule), Some(values)) => {
@@ -94,7 +109,9 @@ impl Estimator {
                 (rule.is_finished() || rule.push(samples[0].value))
                     && (self.samples >= wanted || !rule.estimate().is_some_and(f64::is_infinite))
             }
-            (StoppingRule::Joint(joint), _) => joint.push(samples.iter().map(|sample| sample.value)),
+            (StoppingRule::Joint(joint), _) => {
+                joint.push(samples.iter().map(|sample| [sample.value, sample.count]), summaries)
+            }
         };
         if last {
             self.finished = Some(Instant::now());

@@ -33,6 +33,8 @@ const BATCH_TIME: Duration = Duration::from_micros(500);
 const BATCH_SAMPLES: u64 = 8192;
 /// How far threads may run ahead of a slow path, in samples for each thread. This bounds the memory.
 const LEAD_SAMPLES: u64 = 32 * BATCH_SAMPLES;
+/// And in points of the summaries that wait to be consumed.
+const LEAD_POINTS: usize = 1 << 20;
 const POLL: Duration = Duration::from_millis(5);
 
 pub struct Run<'a> {
@@ -118,6 +120,8 @@ struct Queue<'r, 'a> {
     consumed: u64,
     /// By their first path.
     waiting: BTreeMap<u64, Batch>,
+    /// Of their summaries.
+    points: usize,
     /// Absent while a thread feeds it, and once the round is over.
     collector: Option<&'r mut Collector<'a>>,
 }
@@ -126,7 +130,8 @@ impl<'r, 'a> Round<'r, 'a> {
     fn new(collector: &'r mut Collector<'a>, halt: &'r AtomicBool, threads: usize) -> Self {
         let (demand, horizon) = (collector.demand.clone(), collector.horizon());
         let (width, next) = (demand.width() as u64, collector.next);
-        let queue = Queue { claimed: next, consumed: next, waiting: BTreeMap::new(), collector: Some(collector) };
+        let queue =
+            Queue { claimed: next, consumed: next, waiting: BTreeMap::new(), points: 0, collector: Some(collector) };
         let (largest, lead) = (BATCH_SAMPLES.div_ceil(width), LEAD_SAMPLES.div_ceil(width) * threads as u64);
         Self { demand, halt, largest, lead, horizon, queue: Mutex::new(queue) }
     }
@@ -170,7 +175,7 @@ impl<'r, 'a> Round<'r, 'a> {
     fn try_claim(&self, size: u64) -> Option<Range<u64>> {
         let mut queue = self.lock();
         let first = queue.claimed;
-        (first - queue.consumed < self.lead && first < self.horizon).then(|| {
+        (first - queue.consumed < self.lead && queue.points < LEAD_POINTS && first < self.horizon).then(|| {
             queue.claimed = self.horizon.min(first + size);
             first..queue.claimed
         })
@@ -179,11 +184,14 @@ impl<'r, 'a> Round<'r, 'a> {
     /// Returns whether the round goes on.
     fn deliver(&self, batch: Batch) -> bool {
         let mut queue = self.lock();
+        queue.points += batch.points();
         queue.waiting.insert(batch.paths.start, batch);
         let Some(collector) = queue.collector.take() else { return true };
         while let Some(batch) = queue.waiting.remove(&collector.next) {
+            queue.points -= batch.points();
             drop(queue);
-            if collector.consume(batch).is_break() {
+            // A slow recorder can leave many batches waiting.
+            if collector.consume(batch).is_break() || self.halt.load(Relaxed) {
                 return false;
             }
             queue = self.lock();

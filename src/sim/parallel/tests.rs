@@ -35,7 +35,8 @@ impl Sampler for ScriptedSampler<'_> {
         if active[1] && path >= 5000 {
             return Err(Error::model(format!("error on {path}")));
         }
-        let sample = Sample { value: f64::from(path.is_multiple_of(3)), steps: path, time: 0.0, end: End::Decided };
+        let sample =
+            Sample { value: f64::from(path.is_multiple_of(3)), count: 0.0, steps: path, time: 0.0, end: End::Decided };
         samples.extend(active.iter().filter(|&&active| active).map(|_| sample));
         Ok(())
     }

@@ -78,6 +78,7 @@ impl Writer<'_> {
     fn query(&self, query: &Query) -> Result<String> {
         let (letter, members) = match &query.quantity {
             Quantity::Probability(path) => ('P', vec![("exp", self.path(path)?)]),
+            Quantity::Observations(statistic, ..) => return Err(statistic.refused_by("JANI")),
             Quantity::Steady(states) => ('S', vec![("exp", self.formula(states)?)]),
             Quantity::Expectation(measure, accumulation) => {
                 let letter = if matches!(accumulation, Accumulation::LongRun) { 'S' } else { 'E' };

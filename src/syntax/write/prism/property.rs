@@ -50,6 +50,7 @@ impl Writer<'_> {
         let optimum = query.optimum.filter(|_| self.model.kind.has_choices());
         let (letter, body) = match &query.quantity {
             Quantity::Probability(path) => ("P".to_owned(), self.path(path)?),
+            Quantity::Observations(statistic, ..) => return Err(statistic.refused_by("the plain PRISM language")),
             // PRISM has no `Smin` or `Smax`.
             Quantity::Steady(states) if optimum.is_some() && query.threshold.is_none() => {
                 let states = states.as_plain().ok_or_else(|| lacks("optimum of S with an operator inside"))?;

@@ -1,3 +1,5 @@
+mod pooled;
+
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 

@@ -1,0 +1,147 @@
+//! A quantile of the observations of independent paths.
+//!
+//! A path's *excess* at `x` is the number of its observations up to `x`, less the share `q` of all of them. Its mean is
+//! negative below the quantile and not above it, so the interval holds each `x` at which a test cannot tell that mean
+//! from 0. The sums of the excesses' powers are staircases in `x`, which are kept as a summary keeps its counts.
+
+use super::summary::{Point, Summary, add_to, settle, thin};
+use super::{Interval, normal};
+
+/// The most points that are kept, beside as many that have just come in.
+const MOST_POINTS: usize = 2048;
+/// Dropped points blur a rank by one in so many of the standard error, and of its distance from the quantile.
+const RESOLUTION: f64 = 32.0;
+
+/// A rank is pursued until its standard error is this part of the nearer tail.
+const SETTLED: f64 = 1e-3;
+
+/// A count of observations, and the sums of the paths' squared and cubed excesses.
+type Sums = [f64; 3];
+
+#[derive(Clone, Debug)]
+pub struct Sketch {
+    share: f64,
+    points: Vec<Point<3>>,
+    /// The sums below all points.
+    base: Sums,
+    paths: f64,
+    observations: f64,
+    /// As of the last look.
+    centre: Option<Centre>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Centre {
+    value: f64,
+    sums: Sums,
+}
+
+impl Sketch {
+    pub fn new(share: f64) -> Self {
+        Self { share, points: Vec::new(), base: [0.0; 3], paths: 0.0, observations: 0.0, centre: None }
+    }
+
+    pub fn add(&mut self, path: &Summary) {
+        let count: f64 = path.points.iter().map(|point| point.down[0]).sum();
+        let least = -self.share * count;
+        add_to(&mut self.base, [0.0, least * least, least * least * least]);
+        let rise = |excess: &mut f64, [by]: [f64; 1]| {
+            let (from, to) = (*excess, *excess + by);
+            *excess = to;
+            [by, by * (from + to), by * (from * from + from * to + to * to)]
+        };
+        let (mut down, mut up) = (least, least);
+        self.points.extend(path.points.iter().map(|point| Point {
+            value: point.value,
+            down: rise(&mut down, point.down),
+            up: rise(&mut up, point.up),
+        }));
+        (self.paths, self.observations) = (self.paths + 1.0, self.observations + count);
+        if self.points.len() >= 2 * MOST_POINTS {
+            self.look();
+            let (rank, deviation) = (self.rank(), self.deviation_at_centre());
+            let distance = |low: f64, high: f64| (low - rank).max(rank - high).max(0.0);
+            thin(&mut self.points, MOST_POINTS, |low, high| (distance(low, high) + deviation) / RESOLUTION);
+            if self.points.capacity() > 8 * MOST_POINTS {
+                self.points.shrink_to(2 * MOST_POINTS);
+            }
+        }
+    }
+
+    /// Brings all that follows up to date.
+    pub fn look(&mut self) {
+        settle(&mut self.points);
+        // 7% of 100 is 7, though the double is a little more.
+        let rank = self.rank() * (1.0 - 4.0 * f64::EPSILON);
+        let centre = self.stairs().find(|(_, down, up)| down[0].midpoint(up[0]) >= rank);
+        self.centre = centre.map(|(value, sums, _)| Centre { value, sums });
+    }
+
+    /// The least value that the share of all observations does not exceed.
+    pub fn estimate(&self) -> Option<f64> {
+        self.centre.map(|centre| centre.value)
+    }
+
+    /// Holds each value whose mean excess is within so many standard errors of 0. An end is infinite if too few
+    /// observations lie beyond the quantile on that side.
+    pub fn interval(&self, critical_value: f64) -> Interval {
+        if self.centre.is_none() || critical_value.is_infinite() {
+            return Interval::EVERYTHING;
+        }
+        // Paths that pass through a tail together make the deviation fall off beyond the estimate.
+        let (rank, least) = (self.rank(), self.deviation_at_centre());
+        let margin = |sums: Sums| critical_value * self.deviation(sums).max(least);
+        let mut found = Interval { lower: f64::NAN, upper: f64::INFINITY };
+        if rank <= margin(self.base) {
+            found.lower = f64::NEG_INFINITY;
+        }
+        for (value, down, up) in self.stairs() {
+            if found.lower.is_nan() && down[0] >= rank - margin(down) {
+                found.lower = value;
+            }
+            found.upper = if up[0] >= rank + margin(up) { found.upper.min(value) } else { f64::INFINITY };
+        }
+        found
+    }
+
+    /// Whether there are enough paths for their mean excess to be close to normal.
+    pub fn is_trusted(&self) -> bool {
+        let skewness = |[_, squares, cubes]: Sums| cubes * self.paths.sqrt() / squares.powf(1.5);
+        self.centre.is_some_and(|centre| self.paths >= normal::samples_for_skewness(skewness(centre.sums)))
+    }
+
+    /// The part of the interval that more paths would hardly narrow, once there are very many: a stretch without
+    /// observations that has just the share below it, or what the paths' summaries have blurred.
+    pub fn unresolved(&self, interval: Interval) -> Option<Interval> {
+        let tail = self.share.min(1.0 - self.share) * self.observations;
+        let gaps = self.points.windows(2).map(|pair| Interval { lower: pair[0].value, upper: pair[1].value });
+        let gaps = gaps.filter(|gap| interval.contains(gap.lower) && interval.contains(gap.upper));
+        let widest = gaps.chain([self.interval(0.0)]).max_by(|a, b| a.width().total_cmp(&b.width()));
+        widest.filter(|_| self.deviation_at_centre() <= SETTLED * tail)
+    }
+
+    fn rank(&self) -> f64 {
+        self.share * self.observations
+    }
+
+    /// Each value, with the sums up to it of what was rounded down, and of what was rounded up.
+    fn stairs(&self) -> impl Iterator<Item = (f64, Sums, Sums)> {
+        self.points.iter().scan((self.base, self.base), |(down, up), point| {
+            add_to(down, point.down);
+            add_to(up, point.up);
+            Some((point.value, *down, *up))
+        })
+    }
+
+    fn deviation_at_centre(&self) -> f64 {
+        self.centre.map_or(0.0, |centre| self.deviation(centre.sums))
+    }
+
+    /// Of the sum of the excesses. It is at least that of independent observations, since a tail in which none has
+    /// fallen yet would otherwise seem to be known.
+    fn deviation(&self, [count, squares, _]: Sums) -> f64 {
+        let (n, excess) = (self.paths, count - self.rank());
+        let spread = (squares - excess * excess / n) * n / (n - 1.0).max(1.0);
+        spread.max(self.rank() * (1.0 - self.share)).sqrt()
+    }
+}

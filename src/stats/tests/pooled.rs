@@ -1,0 +1,90 @@
+//! Means and quantiles over the observations of many paths.
+
+use super::*;
+
+/// Samples paths, each of which gives some observations.
+fn pool(kind: Kind, precision: Precision, rng: &mut Pcg64Mcg, path: impl Fn(&mut Pcg64Mcg) -> Vec<f64>) -> Conclusion {
+    let part = Part { range: Interval::EVERYTHING, kind, blur: 0.0 };
+    let (mut joint, mut summariser) =
+        (Joint::new(Function::mean(0), vec![part], precision, 0.1), Summariser::default());
+    loop {
+        let values = path(rng);
+        values.iter().for_each(|&value| summariser.push(value));
+        if joint.push([[values.iter().sum(), values.len() as f64]].into_iter(), &mut [summariser.finish()].iter()) {
+            return joint.conclude();
+        }
+    }
+}
+
+fn quantile(share: f64, precision: Precision, path: impl Fn(&mut Pcg64Mcg) -> Vec<f64>) -> Conclusion {
+    pool(Kind::Quantile(share), precision, &mut Pcg64Mcg::seed_from_u64(5), path)
+}
+
+const RATIO: Kind = Kind::Ratio { most: f64::INFINITY };
+
+/// Nine observations near one level above 1, or one below. So a share of `(1 + 9 (x - 1)) / 10` is at most `x > 1`.
+fn clustered(rng: &mut Pcg64Mcg) -> Vec<f64> {
+    let level = 2.0 * rng.random::<f64>();
+    (0..if level > 1.0 { 9 } else { 1 }).map(|_| level + 1e-9 * rng.random::<f64>()).collect()
+}
+
+/// Taking the observations as independent would miss more than half of the time.
+#[test]
+fn intervals_allow_for_observations_that_come_in_clusters() {
+    let mut rng = Pcg64Mcg::seed_from_u64(1);
+    for (kind, truth) in [(RATIO, 1.4), (Kind::Quantile(0.55), 1.5)] {
+        let runs: Vec<_> = (0..150).map(|_| pool(kind, Precision::Samples(1000), &mut rng, clustered)).collect();
+        let misses = runs.iter().filter(|run| !run.interval.contains(truth)).count();
+        assert!((4..=26).contains(&misses), "{kind:?}: {misses}");
+    }
+}
+
+#[test]
+fn a_summary_encloses_the_ranks_of_a_long_path_in_little_memory() {
+    let (mut rng, mut summariser) = (Pcg64Mcg::seed_from_u64(2), Summariser::default());
+    let mut values: Vec<f64> =
+        (0..300_000).map(|i| if i % 50 == 0 { 0.7 } else { exponential(rng.random()) }).collect();
+    values.iter().for_each(|&value| summariser.push(value));
+    let Summary { points } = summariser.finish();
+    values.sort_by(f64::total_cmp);
+    let (mut most, mut least) = (0.0, 0.0);
+    for Point { value, down: [down], up: [up] } in &points {
+        (most, least) = (most + down, least + up);
+        let rank = values.partition_point(|other| other <= value) as f64;
+        assert!(least <= rank && rank <= most && most - least <= 1.0 + rank.min(300_000.0 - rank) / 2000.0, "{value}");
+    }
+    assert!(points.len() < 70_000 && (most, least) == (300_000.0, 300_000.0), "{}", points.len());
+}
+
+/// The width is that of the order statistics of a million independent values, with Student's 1.66 for 100 paths.
+#[test]
+fn dropping_values_hardly_widens_the_interval() {
+    let found = quantile(0.9, Precision::Samples(100), |rng| (0..10_000).map(|_| rng.random()).collect());
+    let ideal = 2.0 * 1.66 * (0.9 * 0.1 / 1e6f64).sqrt();
+    assert!(
+        (0.9..1.25).contains(&(found.interval.width() / ideal)) && (found.value.unwrap() - 0.9).abs() < ideal,
+        "{found:?}"
+    );
+}
+
+#[test]
+fn a_repeated_value_comes_out_exactly_among_others() {
+    let path =
+        |rng: &mut Pcg64Mcg| (0..20).map(|_| if rng.random_bool(0.1) { 1.0 / 3.0 } else { rng.random() }).collect();
+    let found = quantile(0.35, Precision::Relative(0.01), path);
+    assert_eq!((found.value, found.interval, found.obstacle), (Some(1.0 / 3.0), Interval::point(1.0 / 3.0), None));
+    let found = quantile(0.3, Precision::Relative(0.01), |rng| vec![(rng.random::<f64>() - 0.5).max(0.0)]);
+    assert_eq!((found.interval, found.obstacle, found.samples < 2000), (Interval::point(0.0), None, true));
+}
+
+#[test]
+fn what_a_quantile_lacks_is_said() {
+    let far = quantile(0.9999, Precision::Samples(50), |rng| (0..100).map(|_| rng.random()).collect());
+    assert_eq!((far.interval.upper, far.obstacle), (f64::INFINITY, Some(Obstacle::FewBeyond)));
+    let even = quantile(0.5, Precision::Absolute(0.01), |_| [1.0, 2.0].repeat(300));
+    assert_eq!((even.value, even.interval.width(), even.obstacle), (Some(1.0), 1.0, Some(Obstacle::Unresolved)));
+    for kind in [RATIO, Kind::Quantile(0.5)] {
+        let none = pool(kind, Precision::Relative(0.01), &mut Pcg64Mcg::seed_from_u64(0), |_| Vec::new());
+        assert_eq!((none.value, none.obstacle), (None, Some(Obstacle::NoObservation)));
+    }
+}
