@@ -6,6 +6,7 @@ pub mod interval;
 pub mod memory;
 pub mod resources;
 pub mod source;
+pub mod text_keys;
 
 /// Appends the warnings or notes that the list does not have yet.
 pub fn add_once(list: &mut Vec<String>, more: impl IntoIterator<Item = String>) {

@@ -5,9 +5,10 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// A decoded input, whose lines end in `\n`.
+/// A decoded input, whose lines end in `\n`. It may be joined from several files.
 pub struct Source {
-    name: String,
+    /// The name and the first byte of each file. The last includes the others.
+    files: Vec<(String, u32)>,
     text: String,
     line_starts: Vec<u32>,
 }
@@ -15,14 +16,47 @@ pub struct Source {
 impl Source {
     /// The text must be shorter than 4 GiB, which the readers' size limit ensures.
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        let text = text.into();
+        Self::of(vec![(name.into(), 0)], text.into())
+    }
+
+    /// One text for several files, of which there is at least one. A position in it names its own file.
+    pub fn joined<'a>(parts: impl IntoIterator<Item = (&'a str, &'a str)>) -> Arc<Self> {
+        let (mut files, mut text) = (Vec::new(), String::new());
+        for (name, part) in parts {
+            text.extend((!files.is_empty()).then_some('\n'));
+            files.push((name.to_owned(), text.len() as u32));
+            text.push_str(part);
+        }
+        Self::of(files, text)
+    }
+
+    fn of(files: Vec<(String, u32)>, text: String) -> Arc<Self> {
         let breaks = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).collect();
-        Arc::new(Self { name: name.into(), text, line_starts })
+        Arc::new(Self { files, text, line_starts })
     }
 
     pub fn name(&self) -> &str {
-        &self.name
+        &self.files[self.files.len() - 1].0
+    }
+
+    pub fn is_joined(&self) -> bool {
+        self.files.len() > 1
+    }
+
+    /// The name and the bytes of each file.
+    pub fn parts(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
+        let ends = self.files[1..].iter().map(|&(_, start)| start as usize - 1).chain([self.text.len()]);
+        self.files.iter().zip(ends).map(|((name, start), end)| (name.as_str(), *start as usize..end))
+    }
+
+    fn file_at(&self, byte: u32) -> &(String, u32) {
+        &self.files[self.files.partition_point(|&(_, start)| start <= byte) - 1]
+    }
+
+    /// How many lines start at or before this byte.
+    fn lines_to(&self, byte: u32) -> usize {
+        self.line_starts.partition_point(|&at| at <= byte)
     }
 
     pub fn text(&self) -> &str {
@@ -60,7 +94,7 @@ impl Span {
     }
 
     pub fn file(&self) -> &str {
-        self.source.name()
+        &self.source.file_at(self.start).0
     }
 
     pub fn text(&self) -> &str {
@@ -73,7 +107,7 @@ impl Span {
 
     /// The first line, counted from 1.
     pub fn line(&self) -> usize {
-        self.source.line_starts.partition_point(|&at| at <= self.start)
+        self.source.lines_to(self.start) + 1 - self.source.lines_to(self.source.file_at(self.start).1)
     }
 
     /// The first character's place in its line, counted from 1.
@@ -123,7 +157,7 @@ impl Span {
     }
 
     fn line_start(&self) -> usize {
-        self.source.line_starts[self.line() - 1] as usize
+        self.source.line_starts[self.source.lines_to(self.start) - 1] as usize
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::jani::JaniFile;
 use super::prism::ast::{PrismFile, PropertyFile};
+use super::unknown;
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::model::{ModelType, Type};
@@ -28,13 +29,28 @@ pub enum ModelFile {
 }
 
 impl ModelFile {
-    /// The language is recognised by content.
     pub fn parse(source: Arc<Source>) -> Result<Self> {
-        if source.is_json() {
-            JaniFile::parse(source).map(Self::Jani)
-        } else {
-            PrismFile::parse(source).map(Self::Prism)
+        Self::read(source, &[])
+    }
+
+    /// The language is recognised by content. `data` has the files that replace those of some tables.
+    pub fn read(source: Arc<Source>, data: &[(String, Arc<Source>)]) -> Result<Self> {
+        match (source.is_json(), data.first()) {
+            (false, _) => PrismFile::parse(source, data).map(Self::Prism),
+            (true, None) => JaniFile::parse(source).map(Self::Jani),
+            (true, Some((name, _))) => Err(unknown(name, "table", std::iter::empty())),
         }
+    }
+
+    /// Its text with all that it includes, unless it is JANI.
+    pub fn joined(&self) -> Option<&Arc<Source>> {
+        if let Self::Prism(file) = self { Some(&file.source) } else { None }
+    }
+
+    /// The name and the text of each table.
+    pub fn tables(&self) -> Vec<(&str, &Arc<Source>)> {
+        let Self::Prism(file) = self else { return Vec::new() };
+        file.tables.all.iter().map(|table| (table.name(), &table.source)).collect()
     }
 
     /// What a reader should know of how this file and its property files are understood.

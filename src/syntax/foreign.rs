@@ -6,7 +6,7 @@ use super::{ModelFile, PropertyFile, adversary};
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 
-pub const GIVE_TEXT: &str = "give a PRISM or JANI file, as plain text or gzipped";
+pub const GIVE_TEXT: &str = "give a PRISM or JANI file, or a table such as CSV, as plain text or gzipped";
 const UNPACK: &str = "unpack it first; only one layer of gzip is read directly";
 const SAVE_AS_TEXT: &str = "save it as plain text";
 
@@ -57,8 +57,8 @@ pub fn refuse_stand_in(name: &str, text: &str) -> Result<()> {
 const ORDER: &str = "the model comes first and its properties second, as in `wald check model.prism model.props`";
 
 /// Parses a model. If the text is another of Wald's inputs, the error says that.
-pub fn model(source: &Arc<Source>) -> Result<ModelFile> {
-    ModelFile::parse(source.clone()).or_else(|error| {
+pub fn model(source: &Arc<Source>, data: &[(String, Arc<Source>)]) -> Result<ModelFile> {
+    ModelFile::read(source.clone(), data).or_else(|error| {
         refuse_adversary(source, "a model")?;
         if super::tioa::is_tioa(source) {
             return Err(refusal(source.name(), "a timed automaton with data", "only `wald compare` takes one"));

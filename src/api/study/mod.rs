@@ -31,6 +31,8 @@ pub struct Study {
     formulas: Vec<String>,
     selected: Vec<String>,
     constants: Vec<(String, String)>,
+    /// Each with the name of its table.
+    data: Vec<(String, Input)>,
     init: Option<String>,
     adversary: Option<Input>,
     /// If it comes from a [`LoadedModel`].
@@ -40,8 +42,8 @@ pub struct Study {
 impl Study {
     /// Starts from a model in the PRISM language or in JANI.
     pub fn new(model: Input) -> Self {
-        let (property_files, formulas, selected, constants) = Default::default();
-        Self { model, property_files, formulas, selected, constants, init: None, adversary: None, built: None }
+        let (property_files, formulas, selected, constants, data) = Default::default();
+        Self { model, property_files, formulas, selected, constants, data, init: None, adversary: None, built: None }
     }
 
     /// Adds a property file. All of it is checked, unless [`Self::select`] or [`Self::formula`] says what to check.
@@ -50,7 +52,7 @@ impl Study {
         self
     }
 
-    /// Checks the property of this name.
+    /// Checks the property of this name: all of a family by `duty`, or one member by `duty[3]`.
     pub fn select(mut self, name: impl Into<String>) -> Self {
         self.selected.push(name.into());
         self
@@ -67,6 +69,12 @@ impl Study {
     pub fn constant(mut self, name: impl Into<String>, value: impl ToString) -> Self {
         self.constants.push((name.into(), value.to_string()));
         self
+    }
+
+    /// Reads the table of this name from another file than the model says.
+    pub fn data(mut self, table: impl Into<String>, file: Input) -> Self {
+        self.data.push((table.into(), file));
+        Self { built: None, ..self }
     }
 
     /// Picks the initial state that satisfies this condition, where the model has several.
@@ -129,9 +137,11 @@ impl Study {
     }
 
     pub(super) fn parse_model(&self) -> Result<Arc<ModelFile>> {
-        self.built
-            .as_ref()
-            .map_or_else(|| foreign::model(&self.model.0).map(Arc::new), |built| Ok(built.file().clone()))
+        if let Some(built) = &self.built {
+            return Ok(built.file().clone());
+        }
+        let data: Vec<_> = self.data.iter().map(|(table, file)| (table.clone(), file.0.clone())).collect();
+        foreign::model(&self.model.0, &data).map(Arc::new)
     }
 
     fn picks_properties(&self) -> bool {
@@ -149,11 +159,14 @@ impl Study {
 
     /// The indices of the properties to check.
     fn chosen(&self, instance: &Instance) -> Result<Vec<usize>> {
-        let names = &instance.property_names();
-        let find = |wanted: &String| {
-            names.iter().position(|name| name.as_ref() == Some(wanted)).ok_or_else(|| unknown_property(wanted, names))
-        };
-        let mut chosen = self.selected.iter().map(find).collect::<Result<Vec<_>>>()?;
+        let mut chosen = Vec::new();
+        for wanted in &self.selected {
+            let named = instance.properties_named(wanted);
+            if named.is_empty() {
+                return Err(unknown_property(wanted, &instance.property_names()));
+            }
+            chosen.extend(named);
+        }
         for (index, text) in self.formulas.iter().enumerate() {
             let properties = instance.properties_in(self.property_files.len() + index);
             if properties.is_empty() {

@@ -52,18 +52,21 @@ impl<'a> Parsed<'a> {
 
     /// The chosen properties at each point of a group, whose first point has this instance. `fail` takes the point,
     /// the name and the error of one that cannot be had.
-    pub fn properties(
-        &self,
-        first: &Instance,
+    pub fn properties<'p>(
+        &'p self,
+        first: &Instance<'p>,
         sweep: &Sweep,
         group: &[usize],
         mut fail: impl FnMut(usize, Option<String>, Error),
     ) -> Result<Vec<(usize, Property)>> {
-        let (chosen, names, mut properties) = (self.study.chosen(first)?, first.property_names(), Vec::new());
+        let mut properties = Vec::new();
         for &point in group {
             let own = (point != group[0]).then(|| self.at(&sweep.points[point])).transpose()?;
-            for &index in &chosen {
-                match own.as_ref().map_or_else(|| first.property(index), |own| own.property(index)) {
+            // The members of a family may depend on the point.
+            let instance = own.as_ref().unwrap_or(first);
+            let names = instance.property_names();
+            for index in self.study.chosen(instance)? {
+                match instance.property(index) {
                     Ok(property) => properties.push((point, property)),
                     Err(error) => fail(point, names[index].clone(), error),
                 }

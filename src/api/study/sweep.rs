@@ -86,7 +86,7 @@ fn check_group(
         return Ok(());
     }
     let constants: &Vec<_> = &points.iter().map(|&point| points::values(&sweep.points[point])).collect();
-    let origin = control.cluster.as_ref().map(|_| serde_json::json!(Origin::new(parsed.study, group)));
+    let origin = control.cluster.as_ref().map(|_| serde_json::json!(Origin::new(parsed, group)));
     let checked = parsed.with_job(&first, options, control, |job| {
         Ok(check::check(&Job { constants, origin: origin.as_ref(), ..job }, &properties))
     })?;

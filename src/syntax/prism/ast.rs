@@ -6,6 +6,7 @@ use crate::base::error::Error;
 use crate::base::source::{Source, Span};
 use crate::logic::{FilterKind, Optimum};
 use crate::model::{Comparison, ModelType, Op, Type};
+use crate::syntax::tables::Tables;
 
 /// A [`Span`] without its source.
 #[derive(Clone, Copy, Debug)]
@@ -44,8 +45,12 @@ pub enum TermKind {
     Aggregate(Box<Aggregate>),
     /// Only as the body of an array of constants.
     List(Box<[Term]>),
-    /// A label or a named property; the place is inside the quotes.
-    Quoted(Loc),
+    /// Only as the body of a set.
+    Members(Box<Selection>),
+    /// `card(1..N)` or `card(j : S | …)`. `card(S)` is a call.
+    Card(Box<Selection>),
+    /// A label, a named property or a text key; its name is the place inside the quotes.
+    Quoted(Reference),
     /// `a - b` is the sum of `a` and `-b`.
     Apply(Op, Box<[Term]>),
     /// A function or a distribution, whose name a renaming may replace.
@@ -75,9 +80,16 @@ pub struct Reference {
 /// `i : low..high`.
 pub struct Range {
     pub index: Option<Loc>,
-    pub low: Term,
-    pub high: Term,
+    pub over: Over,
     pub loc: Loc,
+}
+
+pub enum Over {
+    Interval(Term, Term),
+    /// `{1, 4, "sink"}`.
+    Listed(Box<[Term]>),
+    /// A table, a set or a call of `around`.
+    Named(Term),
 }
 
 /// `i : low..high | condition`.
@@ -258,6 +270,8 @@ pub struct Definition {
     pub ranges: Vec<Range>,
     /// Those of a formula that is a function.
     pub parameters: Vec<(Loc, Type)>,
+    /// Whether it is a constant that is drawn for each path.
+    pub is_random: bool,
     pub body: Option<Term>,
 }
 
@@ -266,6 +280,13 @@ pub enum DefinitionKind {
     Constant(Type),
     Formula,
     Label,
+    Set,
+}
+
+/// The names that a table declares: its own, and those of its columns with their defaults.
+pub struct TableNames {
+    pub name: Loc,
+    pub columns: Vec<(Loc, Option<Term>)>,
 }
 
 /// A variable, a queue, or an array of either.
@@ -286,10 +307,15 @@ pub enum Index {
 pub enum Domain {
     Bool,
     Range(Term, Term),
+    /// From the least to the greatest member of a table or a set.
+    Of(Range),
     Int,
     Real,
     Clock,
-    Queue { capacity: Term, fields: Vec<(Loc, Domain)> },
+    Queue {
+        capacity: Term,
+        fields: Vec<(Loc, Domain)>,
+    },
 }
 
 impl Domain {
@@ -297,7 +323,7 @@ impl Domain {
     pub fn ty(&self) -> Type {
         match self {
             Self::Bool => Type::Bool,
-            Self::Range(..) | Self::Int | Self::Queue { .. } => Type::Int,
+            Self::Range(..) | Self::Of(_) | Self::Int | Self::Queue { .. } => Type::Int,
             Self::Real | Self::Clock => Type::Real,
         }
     }
@@ -368,6 +394,8 @@ pub struct Observation {
 
 pub struct Rewards {
     pub name: Option<Loc>,
+    /// The index ranges of a family.
+    pub ranges: Vec<Range>,
     pub items: Vec<Repeated<RewardItem>>,
 }
 
@@ -417,6 +445,9 @@ pub struct PrismFile {
     pub systems: Vec<System>,
     pub rewards: Vec<Rewards>,
     pub observations: Vec<Observation>,
+    pub tables: Tables,
+    /// One for each table.
+    pub table_names: Vec<TableNames>,
     pub warnings: Vec<String>,
 }
 
@@ -424,6 +455,11 @@ impl PrismFile {
     /// The block that composes the model: the one without a name, or else the first.
     pub fn system(&self) -> Option<&System> {
         self.systems.iter().find(|system| system.name.is_none()).or(self.systems.first())
+    }
+
+    /// The name of the first `random` constant.
+    pub fn first_random(&self) -> Option<Span> {
+        self.definitions.iter().find(|definition| definition.is_random).map(|first| first.name.span(&self.source))
     }
 
     /// The constants that the file declares without a value.
@@ -448,6 +484,9 @@ pub struct PropertyFile {
 
 pub struct Property {
     pub name: Option<Loc>,
+    /// The index ranges of a family.
+    pub ranges: Vec<Range>,
+    pub unit: Option<Loc>,
     /// On one line, without comments.
     pub text: String,
     pub body: Term,

@@ -49,21 +49,24 @@ pub enum Token {
     End,
 }
 
-/// The tokens of a text, with `End` last.
+/// The tokens of a text, with `End` after those of each of its files.
 pub fn tokenize(source: &Arc<Source>) -> Result<Vec<(Token, Loc)>> {
     let mut tokens: Vec<(Token, Loc)> = Vec::new();
-    for (token, bytes) in Token::lexer(source.text()).spanned() {
-        let loc = Loc { start: bytes.start as u32, end: bytes.end as u32 };
-        budget::spend(1)?;
-        if tokens.len() == MAX_TOKENS {
-            let message = format!("the text is too long: the limit is {MAX_TOKENS} words and symbols");
-            return Err(Error::input(message).at(&loc.span(source)));
+    for (_, part) in source.parts() {
+        let (first, mut end) = (part.start as u32, part.start as u32);
+        for (token, bytes) in Token::lexer(&source.text()[part]).spanned() {
+            let loc = Loc { start: first + bytes.start as u32, end: first + bytes.end as u32 };
+            end = loc.end;
+            budget::spend(1)?;
+            if tokens.len() == MAX_TOKENS {
+                let message = format!("the text is too long: the limit is {MAX_TOKENS} words and symbols");
+                return Err(Error::input(message).at(&loc.span(source)));
+            }
+            let token = token.ok().filter(|&token| token != Token::Quoted || !loc.text(source).contains(DOUBLE_QUOTES));
+            tokens.push((token.unwrap_or(Token::Stray), loc));
         }
-        let token = token.ok().filter(|&token| token != Token::Quoted || !loc.text(source).contains(DOUBLE_QUOTES));
-        tokens.push((token.unwrap_or(Token::Stray), loc));
+        tokens.push((Token::End, Loc { start: end, end }));
     }
-    let end = tokens.last().map_or(0, |(_, loc)| loc.end);
-    tokens.push((Token::End, Loc { start: end, end }));
     Ok(tokens)
 }
 

@@ -3,6 +3,7 @@
 
 pub mod ast;
 pub mod elaborate;
+pub mod include;
 pub mod lexer;
 mod outline;
 pub mod parse;

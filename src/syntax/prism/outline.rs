@@ -1,14 +1,14 @@
 //! The outline of a PRISM model.
 
-use super::ast::{DefinitionKind, Loc, Module, PrismFile};
+use super::ast::{DefinitionKind, Loc, PrismFile, Range};
 use crate::syntax::Outline;
 
 impl PrismFile {
     pub fn outline(&self) -> Outline {
         let text = |name: Loc| name.text(&self.source).to_owned();
-        let heading = |module: &Module| {
-            let ranges: Vec<_> = module.ranges.iter().map(|range| text(range.loc)).collect();
-            if ranges.is_empty() { text(module.name) } else { format!("{}[{}]", text(module.name), ranges.join(", ")) }
+        let heading = |name: Loc, ranges: &[Range]| {
+            let ranges: Vec<_> = ranges.iter().map(|range| text(range.loc)).collect();
+            if ranges.is_empty() { text(name) } else { format!("{}[{}]", text(name), ranges.join(", ")) }
         };
         let labels = self.definitions.iter().filter(|definition| definition.kind == DefinitionKind::Label);
         let constants = self.definitions.iter().filter(|own| matches!(own.kind, DefinitionKind::Constant(_)));
@@ -17,9 +17,9 @@ impl PrismFile {
             kind: self.kind,
             open_constants: self.open_constants(),
             constants: constants.map(|constant| text(constant.name)).collect(),
-            modules: self.modules.iter().map(heading).collect(),
-            labels: labels.map(|label| text(label.name)).collect(),
-            rewards: self.rewards.iter().map(|rewards| rewards.name.map(text)).collect(),
+            modules: self.modules.iter().map(|module| heading(module.name, &module.ranges)).collect(),
+            labels: labels.map(|label| heading(label.name, &label.ranges)).collect(),
+            rewards: self.rewards.iter().map(|rewards| Some(heading(rewards.name?, &rewards.ranges))).collect(),
         }
     }
 }

@@ -15,6 +15,8 @@ use crate::sim::{self, Assignment, Transport};
 #[derive(Serialize, Deserialize)]
 pub struct Origin {
     model: Text,
+    /// Every table, by its name, since other ranks may not see its file.
+    data: Vec<(String, Text)>,
     property_files: Vec<Text>,
     formulas: Vec<String>,
     selected: Vec<String>,
@@ -23,18 +25,28 @@ pub struct Origin {
     group: Vec<usize>,
 }
 
+/// The name and the text of each file of a source.
 #[derive(Serialize, Deserialize)]
-struct Text {
-    name: String,
-    text: String,
+struct Text(Vec<(String, String)>);
+
+impl Text {
+    fn of(source: &Source) -> Self {
+        Self(source.parts().map(|(name, bytes)| (name.into(), source.text()[bytes].into())).collect())
+    }
+
+    fn input(self) -> Input {
+        Input(Source::joined(self.0.iter().map(|(name, text)| (name.as_str(), text.as_str()))))
+    }
 }
 
 impl Origin {
-    pub fn new(study: &Study, group: &[usize]) -> Self {
-        let Study { model, property_files, formulas, selected, constants, init, .. } = study.clone();
-        let text = |input: Input| Text { name: input.0.name().into(), text: input.0.text().into() };
-        let (model, property_files) = (text(model), property_files.into_iter().map(text).collect());
-        Self { model, property_files, formulas, selected, constants, init, group: group.into() }
+    pub fn new(parsed: &Parsed, group: &[usize]) -> Self {
+        let Study { model, property_files, formulas, selected, constants, init, .. } = parsed.study.clone();
+        let (joined, tables) = (parsed.model.joined(), parsed.model.tables());
+        let model = Text::of(joined.unwrap_or(&model.0));
+        let data = tables.into_iter().map(|(name, source)| (name.to_owned(), Text::of(source))).collect();
+        let property_files = parsed.files[..property_files.len()].iter().map(|file| Text::of(&file.source)).collect();
+        Self { model, data, property_files, formulas, selected, constants, init, group: group.into() }
     }
 }
 
@@ -44,10 +56,10 @@ pub fn serve(transport: &mut dyn Transport, identity: &str) -> Result<()> {
     sim::serve(transport, identity, |assignment: &Assignment| {
         let Request { origin, options, sampled } =
             serde_json::from_str(&assignment.text).map_err(|_| Error::input("the job cannot be read"))?;
-        let Origin { model, property_files, formulas, selected, constants, init, group } = origin;
-        let input = |Text { name, text }| Input(Source::new(name, text));
-        let property_files = property_files.into_iter().map(input).collect();
-        let study = Study { property_files, formulas, selected, constants, init, ..Study::new(input(model)) };
+        let Origin { model, data, property_files, formulas, selected, constants, init, group } = origin;
+        let property_files = property_files.into_iter().map(Text::input).collect();
+        let data = data.into_iter().map(|(name, text)| (name, text.input())).collect();
+        let study = Study { property_files, formulas, selected, constants, data, init, ..Study::new(model.input()) };
 
         let (parsed, sweep) = (Parsed::new(&study)?, Sweep::new(&study.constants)?);
         let first = parsed.at(&sweep.points[group[0]])?;

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::command::Effects;
-use super::family::{indexed_name, length};
+use super::family::length;
 use super::frame::Frame;
+use super::range::Values;
 use super::reference::check_arity;
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
@@ -19,7 +20,7 @@ use crate::syntax::prism::ast::{Loc, Reference};
 const MAX_TESTED: usize = 16;
 
 /// The indices that are constant.
-type Pattern = Vec<Option<i64>>;
+pub type Pattern = Vec<Option<i64>>;
 
 /// Variables, each with those of its indices that are left open.
 type Members = Vec<(Vec<i64>, VarId)>;
@@ -65,25 +66,16 @@ pub struct Selected {
     loc: Loc,
 }
 
-fn pattern(indices: &[Expr]) -> Pattern {
+pub fn pattern(indices: &[Expr]) -> Pattern {
     indices.iter().map(Expr::as_int).collect()
 }
 
-fn open_indices(indices: &[Expr]) -> impl Iterator<Item = Expr> {
+pub fn open_indices(indices: &[Expr]) -> impl Iterator<Item = Expr> {
     indices.iter().filter(|index| !index.is_constant()).cloned()
 }
 
-/// `cell[3,_]`, or `cell` if no index is constant.
-fn slice_name(name: &str, pattern: &Pattern) -> String {
-    if pattern.iter().all(Option::is_none) {
-        return name.to_owned();
-    }
-    let indices: Vec<_> = pattern.iter().map(|index| index.map_or("_".to_owned(), |index| index.to_string())).collect();
-    format!("{name}[{}]", indices.join(","))
-}
-
 /// The keys are sorted and distinct.
-fn keys(sorted: Vec<Vec<i64>>) -> Keys {
+pub fn keys(sorted: Vec<Vec<i64>>) -> Keys {
     let ends = |place: usize| {
         sorted.iter().fold((i64::MAX, i64::MIN), |(low, high), key| (low.min(key[place]), high.max(key[place])))
     };
@@ -132,7 +124,7 @@ impl Scope<'_> {
             return Err(error.help("use only numbers and constants here"));
         }
         let shown = match indices.iter().map(Expr::as_int).collect::<Option<Vec<_>>>() {
-            Some(known) => indexed_name(frame.text(spelled), &known),
+            Some(known) => frame.named(spelled, &known),
             None => frame.text(reference.loc).to_owned(),
         };
         Ok(Selected { name, indices, shown, spelled, loc: reference.loc })
@@ -151,7 +143,7 @@ impl Scope<'_> {
 
     fn no_such_variable(&self, frame: Frame, selected: &Selected) -> Error {
         let (name, declared) = (frame.text(selected.spelled), self.cells.variables[selected.name].keys());
-        let shown = |indices: &[i64]| indexed_name(name, indices);
+        let shown = |indices: &[i64]| frame.keys.name(name, indices);
         let help = match declared.clone().min().zip(declared.max()) {
             Some((first, last)) if first == last => {
                 format!("the only one is `{}`; an array is declared as in `{name}[k : 0..7] : …`", shown(first))
@@ -159,7 +151,7 @@ impl Scope<'_> {
             Some((first, last)) => format!("the first is `{}` and the last is `{}`", shown(first), shown(last)),
             None => "its family has no members".to_owned(),
         };
-        let sought = slice_name(name, &pattern(&selected.indices));
+        let sought = frame.slice_name(name, &pattern(&selected.indices));
         frame.error(selected.loc, format!("the index is out of range: there is no variable `{sought}`")).help(help)
     }
 
@@ -221,7 +213,7 @@ impl Scope<'_> {
         if is_clock(first) && self.model.is_none() {
             self.builder.now(site)?;
         }
-        let array = Array::new(slice_name(name, &key.1), first.ty(), keys(indices), cells, None);
+        let array = Array::new(frame.slice_name(name, &key.1), first.ty(), keys(indices), cells, None);
         Ok(self.cells.slices.entry(key).or_insert(Slice { array, owned }).clone())
     }
 
@@ -284,7 +276,7 @@ impl Scope<'_> {
         Err(error.help("make it `global`, or let its module synchronise or listen"))
     }
 
-    /// The element of a large array of constants, if the state chooses it from a rectangle of indices.
+    /// The element of an array of constants, if the state chooses it from a set, or from a large rectangle of indices.
     pub fn constant_element(
         &mut self,
         frame: Frame,
@@ -297,46 +289,47 @@ impl Scope<'_> {
         }
         let key = (index, pattern(indices));
         if !self.cells.constants.contains_key(&key) {
-            let (mut ends, mut cells) = (Vec::new(), Vec::new());
-            let is_rectangle = self.gather(index, &key.1, Vec::new(), &mut ends, &mut cells)?;
+            let mut found = Gathered::default();
+            self.gather(index, &key.1, Vec::new(), &mut found)?;
+            let Gathered { open, cells, has_gaps, is_over_sets } = found;
             self.builder.spend(frame.site(reference.loc), cells.len())?;
-            let name = slice_name(frame.text(frame.renamed(reference.name)), &key.1);
-            let is_array = is_rectangle && cells.len() > MAX_TESTED;
-            let array = is_array.then(|| Array::new(name, cells[0].ty(), Keys::Dense(ends), cells, None));
+            let name = frame.slice_name(frame.text(frame.renamed(reference.name)), &key.1);
+            let is_large = !has_gaps && cells.len() > MAX_TESTED;
+            let keys = (!cells.is_empty()).then(|| keys(open));
+            let keys = keys.filter(|keys| is_over_sets || (is_large && matches!(keys, Keys::Dense(_))));
+            let array = keys.map(|keys| Array::new(name, cells[0].ty(), keys, cells, None));
             self.cells.constants.insert(key.clone(), array);
         }
         Ok(self.cells.constants[&key].as_ref().map(|array| Expr::element(array, open_indices(indices).collect())))
     }
 
-    /// Adds the elements whose indices begin with `known`. False if they form no rectangle.
-    fn gather(
-        &mut self,
-        index: usize,
-        pattern: &Pattern,
-        known: Vec<i64>,
-        ends: &mut Vec<(i64, i64)>,
-        cells: &mut Vec<Expr>,
-    ) -> Result<bool> {
+    /// Adds the elements whose indices begin with `known`.
+    fn gather(&mut self, index: usize, pattern: &Pattern, known: Vec<i64>, found: &mut Gathered) -> Result<()> {
         let Some(&next) = pattern.get(known.len()) else {
-            cells.push(self.expand(index, known, None)?);
-            return Ok(true);
+            found
+                .open
+                .push(pattern.iter().zip(&known).filter(|(given, _)| given.is_none()).map(|(_, &it)| it).collect());
+            found.cells.push(self.expand(index, known, None)?);
+            return Ok(());
         };
         let mut values = self.extent(index, &known)?;
-        let (own, place) =
-            ((*values.start(), *values.end()), pattern[..known.len()].iter().filter(|index| index.is_none()).count());
-        match next {
-            Some(value) if values.contains(&value) => values = value..=value,
-            None if place == ends.len() && !values.is_empty() => ends.push(own),
-            None if ends.get(place) == Some(&own) => {}
-            _ => return Ok(false),
+        found.is_over_sets |= matches!(values, Values::Listed(_));
+        if let Some(value) = next {
+            values = Values::of(Vec::from_iter(values.place(value).map(|_| value)));
         }
-        for value in values {
-            if !self.gather(index, pattern, [&known[..], &[value]].concat(), ends, cells)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        found.has_gaps |= values.len() == 0;
+        values.iter().try_for_each(|value| self.gather(index, pattern, [&known[..], &[value]].concat(), found))
     }
+}
+
+/// The elements of an array of constants that agree with some indices.
+#[derive(Default)]
+struct Gathered {
+    /// The other indices of each.
+    open: Vec<Vec<i64>>,
+    cells: Vec<Expr>,
+    has_gaps: bool,
+    is_over_sets: bool,
 }
 
 /// What a variable starts with if it has no `init`.

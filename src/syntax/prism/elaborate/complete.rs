@@ -11,8 +11,9 @@ impl Instance<'_> {
     /// them, and for each label of `file` that the model lacks. With it come the old numbers of the other structures.
     pub fn complete_model(&self, file: &ModelFile, warnings: &mut Vec<String>) -> (Model, Vec<RewardId>) {
         let mut model = self.model().clone();
-        let kept: HashSet<&str> = self.model.labels.iter().map(|label| label.name.as_str()).collect();
-        for name in file.outline().labels.iter().filter(|name| !kept.contains(name.as_str())) {
+        let family = |name: &str| name.split('[').next().map(str::to_owned);
+        let kept: HashSet<_> = self.model.labels.iter().map(|label| family(&label.name)).collect();
+        for name in file.outline().labels.iter().filter(|name| !kept.contains(&family(name))) {
             warnings.push(format!(
                 "the label \"{name}\" is left out: it needs a constant that has no value, or reads a clock"
             ));

@@ -3,8 +3,10 @@
 use super::frame::Frame;
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
-use crate::model::builder::Sort;
-use crate::model::{DistributionKind, Draw, Expr, VarId};
+use crate::model::builder::{Sort, constant};
+use crate::model::{DistributionKind, Draw, Expr, Model, ModelType, Value, VarId};
+use crate::semantics::Stream;
+use crate::semantics::reference::Interpreter;
 use crate::syntax::prism::ast::{Loc, Term, miscounted};
 
 /// Stands for a sample that is never drawn, in an expression that is then dropped.
@@ -55,6 +57,8 @@ pub struct Draws {
     conditions: Vec<Expr>,
     /// Counts those that are refused or dropped too.
     met: usize,
+    /// If there is one, a draw is made at once, and its sample is a constant.
+    stream: Option<Stream>,
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +68,10 @@ pub struct Mark {
 }
 
 impl Draws {
+    pub fn sampled_from(stream: Option<Stream>) -> Self {
+        Self { stream, ..Self::default() }
+    }
+
     pub fn mark(&self) -> Mark {
         Mark { made: self.made.len(), met: self.met }
     }
@@ -119,7 +127,8 @@ impl Scope<'_> {
                 .error(loc, message)
                 .help(format!("write {name}({})", distribution.parameters().join(", "))));
         }
-        let arguments = terms.iter().map(|term| self.value(frame, term, Sort::Number)).collect::<Result<_>>()?;
+        let arguments: Vec<_> =
+            terms.iter().map(|term| self.value(frame, term, Sort::Number)).collect::<Result<_>>()?;
         self.draws.met += 1;
         let when = Expr::all(self.draws.conditions.iter().cloned());
         match self.draws.drawing {
@@ -128,6 +137,13 @@ impl Scope<'_> {
             _ => return Ok(Expr::var(NO_VARIABLE, ty)),
         }
         self.builder.spend(site, 8 + self.draws.conditions.len())?;
+        if let Some(stream) = &mut self.draws.stream {
+            let known = |value| constant(site, value, "a draw of a `random` constant");
+            let (arguments, when) = (arguments.into_iter().map(known).collect::<Result<_>>()?, known(when)?);
+            let draw = Draw { variable: NO_VARIABLE, distribution, arguments, when, span: frame.span(loc) };
+            let slot = Interpreter { model: &Model::empty(ModelType::Dtmc), state: &[] }.draw(&draw, stream)?;
+            return Ok(Expr::constant(Value::from_slot(ty, slot)));
+        }
         let when = self.builder.as_value(site, when)?;
         let draw = self.builder.add_draw(frame.span(loc), distribution, arguments, when);
         let sample = self.builder.read(draw.variable);

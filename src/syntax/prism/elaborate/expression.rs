@@ -22,8 +22,17 @@ impl Scope<'_> {
             TermKind::Decimal => builder::decimal(frame.site(term.loc), frame.text(term.loc))?,
             TermKind::Name(reference) => self.read(frame, reference)?,
             TermKind::Aggregate(aggregate) => self.aggregate(frame, term.loc, aggregate)?,
-            TermKind::List(_) => return Err(frame.error(term.loc, "a list is not an expression")),
-            TermKind::Quoted(name) => self.label(frame, *name)?,
+            TermKind::List(_) | TermKind::Members(_) => {
+                return Err(frame.error(term.loc, "a list is not an expression"));
+            }
+            TermKind::Quoted(reference) => self.label(frame, term, reference)?,
+            TermKind::Card(over) => Expr::int(self.selected_values(frame, over)?.len() as i64),
+            TermKind::Call(callee, terms)
+                if frame.text(callee.loc) == "card"
+                    && self.function_named(frame, callee.name, terms.len()).is_none() =>
+            {
+                self.card(frame, term.loc, terms)?
+            }
             TermKind::Apply(op, terms) => self.apply(frame, term.loc, *op, terms)?,
             TermKind::Call(callee, terms) => self.call(frame, term.loc, callee, terms)?,
             TermKind::Field(entry, field) => self.field(frame, term.loc, entry, *field)?,

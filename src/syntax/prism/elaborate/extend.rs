@@ -20,6 +20,10 @@ impl<'a> Instance<'a> {
         'a: 'b,
     {
         let mut scope: Scope<'b> = self.scope.borrow().clone();
+        // Whether the model is built for each path depends on its properties too.
+        if scope.file.is_some_and(|file| file.first_random().is_some()) {
+            return Ok(None);
+        }
         let of_model = scope.definitions.len();
         scope.define_property_files(files)?;
         let is_new = |scope: &Scope, name: &str| scope.constants().any(|(index, own)| index >= of_model && own == name);

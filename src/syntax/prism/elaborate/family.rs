@@ -9,15 +9,7 @@ use crate::base::error::Result;
 use crate::model::builder::Sort;
 use crate::model::{Expr, Op};
 use crate::syntax::limits::MAX_MEMBERS;
-use crate::syntax::prism::ast::{Aggregate, Fold, Loc, Range, Reference, Repeated, Selection};
-
-/// `s[1,2]`, or `s` without indices.
-pub fn indexed_name(name: &str, indices: &[i64]) -> String {
-    if indices.is_empty() {
-        return name.to_owned();
-    }
-    format!("{name}[{}]", indices.iter().map(i64::to_string).collect::<Vec<_>>().join(","))
-}
+use crate::syntax::prism::ast::{Aggregate, Fold, Loc, Range, Reference, Repeated, Selection, Term, TermKind};
 
 pub fn length(values: &RangeInclusive<i64>) -> i128 {
     (i128::from(*values.end()) - i128::from(*values.start()) + 1).max(0)
@@ -31,17 +23,6 @@ pub fn within_member_limit(frame: Frame, loc: Loc, what: &str, members: i128) ->
 }
 
 impl Scope<'_> {
-    pub fn range(&mut self, frame: Frame, range: &Range) -> Result<RangeInclusive<i64>> {
-        if let Some(index) = range.index.filter(|&index| frame.index(index).is_some()) {
-            let error = frame.error(index, format!("the index `{}` is already in use here", frame.text(index)));
-            return Err(error.help("give this one another name"));
-        }
-        let what = "the end of a range";
-        let values = self.constant_int(frame, &range.low, what)?..=self.constant_int(frame, &range.high, what)?;
-        within_member_limit(frame, range.loc, "this range", length(&values))?;
-        Ok(values)
-    }
-
     /// The values of the indices for each member of a family, with the last index running fastest.
     pub fn members<'f>(&mut self, frame: Frame<'f>, ranges: &[Range]) -> Result<Vec<Vec<Binding<'f>>>> {
         let mut members = vec![Vec::new()];
@@ -49,8 +30,8 @@ impl Scope<'_> {
             let mut longer = Vec::new();
             for outer in &members {
                 let values = self.range(frame.at(outer), range)?;
-                within_member_limit(frame, range.loc, "this family", longer.len() as i128 + length(&values))?;
-                longer.extend(values.map(|value| [&outer[..], &[frame.binding(range, value)]].concat()));
+                within_member_limit(frame, range.loc, "this family", (longer.len() + values.len()) as i128)?;
+                longer.extend(values.iter().map(|value| [&outer[..], &[frame.binding(range, value)]].concat()));
             }
             members = longer;
         }
@@ -64,10 +45,13 @@ impl Scope<'_> {
         over: &Selection,
         mut visit: impl FnMut(&mut Self, Frame) -> Result<bool>,
     ) -> Result<()> {
-        let values = self.range(frame, &over.range)?;
-        self.builder.spend(frame.site(over.range.loc), length(&values) as usize + frame.indices.len())?;
+        let mut values = self.range(frame, &over.range)?;
+        if let Some(condition) = &over.condition {
+            values = self.candidates(frame, &over.range, values, condition)?;
+        }
+        self.builder.spend(frame.site(over.range.loc), values.len() + frame.indices.len())?;
         let mut indices = frame.indices.to_vec();
-        for value in values {
+        for value in values.iter() {
             indices.truncate(frame.indices.len());
             indices.push(frame.binding(&over.range, value));
             let frame = frame.at(&indices);
@@ -122,13 +106,34 @@ impl Scope<'_> {
         self.builder.combine(frame.site(loc), op, operands)
     }
 
-    pub fn constant_indices(&mut self, frame: Frame, reference: &Reference) -> Result<Vec<i64>> {
-        let what = "this index";
-        reference.indices.iter().map(|index| self.constant_int(frame, index, what)).collect()
+    /// An index, in which a quoted name is a text key before it is a label.
+    pub fn index(&mut self, frame: Frame, term: &Term) -> Result<Expr> {
+        match (self.text_key(frame, term), &term.kind) {
+            (Some(key), _) => Ok(key),
+            (None, TermKind::Quoted(key)) if !frame.keys.is_empty() => {
+                Err(frame.unknown(key.name, "key", frame.keys.texts()))
+            }
+            _ => self.sorted(frame, term, Sort::Int),
+        }
     }
 
-    /// The name of an action, with its indices worked out.
+    pub fn constant_index(&mut self, frame: Frame, term: &Term, what: &str) -> Result<i64> {
+        let key = matches!(term.kind, TermKind::Quoted(_)).then(|| self.index(frame, term)).transpose()?;
+        key.and_then(|key| key.as_int()).map_or_else(|| self.constant_int(frame, term, what), Ok)
+    }
+
+    pub fn constant_indices(&mut self, frame: Frame, reference: &Reference) -> Result<Vec<i64>> {
+        let what = "this index";
+        reference.indices.iter().map(|index| self.constant_index(frame, index, what)).collect()
+    }
+
+    /// The name of an action, a reward structure or an observation, with its indices worked out.
+    pub fn full_name(&mut self, frame: Frame, reference: &Reference) -> Result<String> {
+        Ok(frame.named(reference.name, &self.constant_indices(frame, reference)?))
+    }
+
+    /// As [`Self::full_name`], after renaming.
     pub fn action_name(&mut self, frame: Frame, action: &Reference) -> Result<String> {
-        Ok(indexed_name(frame.text(frame.renamed(action.name)), &self.constant_indices(frame, action)?))
+        Ok(frame.named(frame.renamed(action.name), &self.constant_indices(frame, action)?))
     }
 }

@@ -1,14 +1,15 @@
 //! Where a term stands: its file, the renaming of its module, and the values of the indices around it.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use hashbrown::HashMap;
 
 use crate::base::error::{Error, ErrorKind};
 use crate::base::source::{Source, Span};
+use crate::base::text_keys::TextKeys;
 use crate::model::Expr;
 use crate::model::builder::{Dialect, Site};
-use crate::syntax::prism::ast::{Loc, Range};
+use crate::syntax::prism::ast::{Loc, PrismFile, Range};
 use crate::syntax::unknown;
 
 /// An index and its value. The index of a range such as `[1..4]` has an empty name.
@@ -16,6 +17,8 @@ pub type Binding<'a> = (&'a str, i64);
 
 /// From a name in a module to the name in its copy, and where that is written.
 pub type Renaming<'a> = HashMap<&'a str, Loc>;
+
+static NO_KEYS: LazyLock<TextKeys> = LazyLock::new(TextKeys::default);
 
 /// Where a term stands, which decides what its names mean.
 #[derive(Clone, Copy)]
@@ -27,15 +30,21 @@ pub struct Frame<'a> {
     pub renaming: Option<&'a Renaming<'a>>,
     /// A model does not see what property files define.
     pub in_model: bool,
+    pub keys: &'a TextKeys,
 }
 
 impl<'a> Frame<'a> {
     pub fn model(source: &'a Arc<Source>) -> Self {
-        Self { source, indices: &[], arguments: &[], renaming: None, in_model: true }
+        Self { source, indices: &[], arguments: &[], renaming: None, in_model: true, keys: &NO_KEYS }
     }
 
-    pub fn properties(source: &'a Arc<Source>) -> Self {
-        Self { source, indices: &[], arguments: &[], renaming: None, in_model: false }
+    pub fn of(file: &'a PrismFile) -> Self {
+        Self { keys: &file.tables.keys, ..Self::model(&file.source) }
+    }
+
+    /// For formulas about a model, which is in `file` unless another reader has built it.
+    pub fn properties(source: &'a Arc<Source>, file: Option<&'a PrismFile>) -> Self {
+        Self { in_model: false, keys: file.map_or(&NO_KEYS, |file| &file.tables.keys), ..Self::model(source) }
     }
 
     pub fn with(self, renaming: &'a Renaming<'a>) -> Self {
@@ -68,6 +77,34 @@ impl<'a> Frame<'a> {
         let argument =
             || self.arguments.iter().find(|(own, _)| *own == self.text(name)).map(|(_, value)| value.clone());
         self.index(name).map(Expr::int).or_else(argument)
+    }
+
+    /// Whether nothing but the indices tells this frame from others at its place.
+    pub fn has_only_indices(self) -> bool {
+        self.arguments.is_empty() && self.renaming.is_none()
+    }
+
+    pub fn source_address(self) -> usize {
+        Arc::as_ptr(self.source).addr()
+    }
+
+    /// `s[1,2]`, or `s` without indices.
+    pub fn named(self, name: Loc, indices: &[i64]) -> String {
+        self.keys.name(self.text(name), indices)
+    }
+
+    /// The name of a family's member, with the values of the indices here.
+    pub fn member_name(self, name: Loc) -> String {
+        self.named(name, &self.indices.iter().map(|&(_, value)| value).collect::<Vec<_>>())
+    }
+
+    /// `cell[3,_]`, or `cell` if no index is constant.
+    pub fn slice_name(self, name: &str, pattern: &[Option<i64>]) -> String {
+        if pattern.iter().all(Option::is_none) {
+            return name.to_owned();
+        }
+        let indices: Vec<_> = pattern.iter().map(|index| index.map_or("_".into(), |it| self.keys.show(it))).collect();
+        format!("{name}[{}]", indices.join(","))
     }
 
     pub fn text(self, loc: Loc) -> &'a str {
@@ -120,7 +157,7 @@ impl Site for Place<'_> {
 
     fn error_of(self, kind: ErrorKind, message: String) -> Error {
         let named = self.frame.indices.iter().filter(|(name, _)| !name.is_empty());
-        let values: Vec<_> = named.map(|(name, value)| format!("{name}={value}")).collect();
+        let values: Vec<_> = named.map(|&(name, value)| format!("{name}={}", self.frame.keys.show(value))).collect();
         let place = if values.is_empty() { String::new() } else { format!(" (where {})", values.join(", ")) };
         Error::new(kind, message + &place).at(&self.span())
     }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 
 use super::Instance;
-use super::family::indexed_name;
 use super::frame::Frame;
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
@@ -75,7 +74,7 @@ impl<'a> Scope<'a> {
 
     /// Reads a name that no property file declares.
     pub fn read_imported(&mut self, frame: Frame, reference: &Reference) -> Result<Expr> {
-        let name = indexed_name(frame.text(reference.name), &self.constant_indices(frame, reference)?);
+        let name = self.full_name(frame, reference)?;
         let known = self.imported.names.keys().map(String::as_str).chain(self.declared_names());
         let missing = || Err(unknown(&name, "name", known).at(&frame.span(reference.loc)));
         self.imported.names.get(&name).cloned().unwrap_or_else(missing)

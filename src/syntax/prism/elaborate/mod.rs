@@ -1,5 +1,6 @@
 //! From syntax trees to a typed [`Model`] and its properties.
 
+mod candidates;
 mod cells;
 mod command;
 mod complete;
@@ -9,16 +10,21 @@ mod extend;
 mod family;
 mod frame;
 mod function;
+mod grid;
 mod imported;
+mod listed;
 mod model;
 mod module;
 mod observation;
 mod path;
 mod property;
 mod queue;
+mod random;
+mod range;
 mod reference;
 mod scope;
 mod system;
+mod table;
 mod variables;
 
 use std::cell::RefCell;
@@ -27,8 +33,9 @@ use std::sync::Arc;
 
 use self::frame::Frame;
 pub use self::imported::Imported;
+use self::listed::Listed;
 use self::scope::Scope;
-use super::ast::{self, PropertyFile};
+use super::ast::PropertyFile;
 use super::parse::lone_term;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::{Source, Span};
@@ -50,8 +57,7 @@ type Embedded = Vec<(String, Result<Property>)>;
 
 /// A model file and its property files, with values for their constants.
 pub struct Instance<'a> {
-    files: &'a [PropertyFile],
-    properties: Vec<(Frame<'a>, &'a ast::Property)>,
+    properties: Vec<Listed<'a>>,
     embedded: Embedded,
     model: Arc<Model>,
     scope: RefCell<Scope<'a>>,
@@ -60,7 +66,49 @@ pub struct Instance<'a> {
 impl<'a> Instance<'a> {
     /// The property files share their names. A given value replaces the one in a file.
     pub fn new(file: &'a ModelFile, files: &'a [PropertyFile], given: &[(String, Expr)]) -> Result<Self> {
+        let plain = Self::build(file, files, given, None);
+        let ModelFile::Prism(prism) = file else { return plain };
+        if prism.first_random().is_none() || plain.as_ref().is_err_and(Error::is_stop) {
+            return plain;
+        }
+        // What cannot take `random` constants as variables needs them as numbers. An `init` block is among that.
+        let Some(plain) = plain.ok().filter(|_| prism.initial.is_none()) else {
+            return Self::drawn(file, files, given, 0);
+        };
+        let faulty = plain.faulty_names();
+        if faulty.is_empty() {
+            return Ok(plain);
+        }
+        let drawn = Self::drawn(file, files, given, 0)?;
+        Ok(if drawn.faulty_names() == faulty { plain } else { drawn })
+    }
+
+    /// With numbers for the `random` constants, which the seed decides.
+    pub fn drawn(file: &'a ModelFile, files: &'a [PropertyFile], given: &[(String, Expr)], seed: u64) -> Result<Self> {
+        Self::build(file, files, given, Some(seed))
+    }
+
+    /// The names of the properties that cannot be had, once for each family.
+    fn faulty_names(&self) -> Vec<Option<&'a str>> {
+        let faulty = self.properties.iter().filter(|listed| listed.property(&mut self.scope.borrow_mut()).is_err());
+        let mut names: Vec<_> = faulty.map(Listed::name).collect();
+        names.dedup_by(|a, b| a.is_some() && a == b);
+        names
+    }
+
+    fn build(
+        file: &'a ModelFile,
+        files: &'a [PropertyFile],
+        given: &[(String, Expr)],
+        seed: Option<u64>,
+    ) -> Result<Self> {
         let mut scope = Scope::default();
+        scope.random.seed = seed;
+        if let (ModelFile::Prism(file), Some(_)) = (file, seed) {
+            model::build(&mut scope, file, files, given)?;
+            let error = Error::unsupported("a `random` constant cannot decide the structure of a model");
+            return Err(file.first_random().iter().fold(error, Error::at));
+        }
         let model = match file {
             ModelFile::Prism(file) => model::build(&mut scope, file, files, given)?,
             ModelFile::Jani(file) => {
@@ -72,9 +120,8 @@ impl<'a> Instance<'a> {
         Ok(Self::of(files, embedded, model, scope))
     }
 
-    fn of(files: &'a [PropertyFile], embedded: Embedded, model: Arc<Model>, scope: Scope<'a>) -> Self {
-        let of = |file: &'a PropertyFile| file.properties.iter().map(|it| (Frame::properties(&file.source), it));
-        Self { files, properties: files.iter().flat_map(of).collect(), embedded, model, scope: RefCell::new(scope) }
+    fn of(files: &'a [PropertyFile], embedded: Embedded, model: Arc<Model>, mut scope: Scope<'a>) -> Self {
+        Self { properties: Listed::all(&mut scope, files), embedded, model, scope: RefCell::new(scope) }
     }
 
     /// A label that needs an unset constant or a clock is left out, and such a reward structure is empty.
@@ -83,11 +130,35 @@ impl<'a> Instance<'a> {
         &self.model
     }
 
-    /// One entry for each property of each file, in order, and then for each that the model holds.
+    /// One entry for each property of each file, in order, and then for each that the model holds. A family has one
+    /// for each member, such as `duty[3]`.
     pub fn property_names(&self) -> Vec<Option<String>> {
-        let names =
-            self.properties.iter().map(|(frame, property)| property.name.map(|name| frame.text(name).to_owned()));
-        names.chain(self.embedded.iter().map(|(name, _)| Some(name.clone()))).collect()
+        let name = |listed: &Listed| {
+            Some(listed.name()?.to_owned() + &listed.index().map_or(String::new(), |index| format!("[{index}]")))
+        };
+        self.properties.iter().map(name).chain(self.embedded.iter().map(|(name, _)| Some(name.clone()))).collect()
+    }
+
+    /// The indices of the property with this name, of a whole family, or of a member as in `duty[3]` or `duty["a"]`.
+    pub fn properties_named(&self, wanted: &str) -> Vec<usize> {
+        let member = wanted.strip_suffix(']').and_then(|rest| rest.split_once('[')).map(|(name, index)| {
+            let keys: Vec<_> = index.split(',').map(|key| key.trim().trim_matches('"')).collect();
+            (name.trim().trim_matches('"'), keys.join(","))
+        });
+        let is_meant = |listed: &Listed| match &member {
+            _ if listed.name() == Some(wanted) => true,
+            Some((name, index)) => {
+                listed.name() == Some(name) && (listed.is_faulty() || listed.index().as_ref() == Some(index))
+            }
+            None => false,
+        };
+        let mut found: Vec<_> = (0..self.properties.len()).filter(|&index| is_meant(&self.properties[index])).collect();
+        if self.scope.borrow().clashes.contains_key(wanted) {
+            found.truncate(1);
+        }
+        let embedded = self.embedded.iter().position(|(name, _)| name == wanted).filter(|_| found.is_empty());
+        found.extend(embedded.map(|index| self.properties.len() + index));
+        found
     }
 
     /// The indices of the properties that are checked by default: all of the files, or else all of the model.
@@ -97,26 +168,15 @@ impl<'a> Instance<'a> {
 
     /// The indices of one file's properties.
     pub fn properties_in(&self, file: usize) -> Range<usize> {
-        let start = self.files[..file].iter().map(|file| file.properties.len()).sum();
-        start..start + self.files[file].properties.len()
+        let before = |file| self.properties.partition_point(|listed| listed.file < file);
+        before(file)..before(file + 1)
     }
 
     pub fn property(&self, index: usize) -> Result<Property> {
-        let Some(&(frame, property)) = self.properties.get(index) else {
-            return self.embedded[index - self.properties.len()].1.clone();
-        };
-        let mut scope = self.scope.borrow_mut();
-        if let Some(clash) = property.name.and_then(|name| scope.clashes.get(frame.text(name))) {
-            return Err(clash.clone());
+        match self.properties.get(index) {
+            Some(listed) => listed.property(&mut self.scope.borrow_mut()),
+            None => self.embedded[index - self.properties.len()].1.clone(),
         }
-        // Each property has a budget of its own.
-        scope.builder.spent = Spent::default();
-        Ok(Property {
-            name: property.name.map(|name| frame.text(name).to_owned()),
-            text: property.text.clone(),
-            formula: scope.formula(frame, &property.body, Sort::Any)?,
-            span: frame.span(property.loc),
-        })
     }
 
     /// An expression of any type over the variables, which may use constants, formulas and labels.
@@ -126,10 +186,9 @@ impl<'a> Instance<'a> {
 
     /// The reward structure with this name, or with this number, counted from 1.
     pub fn rewards(&self, name: &str) -> Result<RewardId> {
-        let text =
-            if name.parse::<u64>().is_ok() { name.to_owned() } else { format!("\"{}\"", name.trim_matches('"')) };
+        let text = if name.parse::<u64>().is_ok() { name.to_owned() } else { format!("\"{}\"", name.replace('"', "")) };
         let source = Source::new("option `reward`", text);
-        let (frame, term) = (Frame::properties(&source), lone_term(&source)?);
+        let (frame, term) = (self.scope.borrow().property_frame(&source), lone_term(&source)?);
         self.scope.borrow_mut().reward_structure(frame, term.loc, &self.model, Some(&term))
     }
 
@@ -139,7 +198,7 @@ impl<'a> Instance<'a> {
     }
 
     fn plain(&self, source: &Arc<Source>, sort: Sort, what: &str) -> Result<(Expr, Span)> {
-        let (frame, term) = (Frame::properties(source), lone_term(source)?);
+        let (frame, term) = (self.scope.borrow().property_frame(source), lone_term(source)?);
         let mut scope = self.scope.borrow_mut();
         scope.builder.spent = Spent::default();
         let Some(expr) = scope.formula(frame, &term, sort)?.as_plain().cloned() else {

@@ -22,8 +22,9 @@ pub fn build<'a>(
     property_files: &'a [PropertyFile],
     given: &[(String, Expr)],
 ) -> Result<Arc<Model>> {
-    let frame = Frame::model(&file.source);
+    let frame = Frame::of(file);
     scope.builder = Builder::new(file.kind);
+    scope.declare_tables(file)?;
     file.definitions.iter().try_for_each(|definition| scope.define(frame, definition))?;
     let modules = expand_renamings(scope, file)?;
     let locals = modules.iter().map(|module| (frame.with(&module.renaming), &module.body.variables));
@@ -34,9 +35,13 @@ pub fn build<'a>(
     }
     scope.define_property_files(property_files)?;
     given.iter().try_for_each(|(name, value)| scope.give(name, value))?;
+    scope.lay_out_random()?;
     let modules = expand_families(scope, frame, &modules)?;
     scope.lay_out(variables(file, &modules))?;
     scope.check_definitions()?;
+    for (table, names) in file.table_names.iter().enumerate() {
+        (0..names.columns.len()).try_for_each(|column| deferred(scope.column_default((table, column))).map(drop))?;
+    }
 
     let block = file.initial.as_ref().map(|term| (frame, term));
     scope.builder.model.initial = scope.initial_states(variables(file, &modules), block)?;
@@ -52,7 +57,7 @@ pub fn build<'a>(
 
 /// Every variable in the order of the slots, with its owner and the frame of its declaration.
 fn variables<'a>(file: &'a PrismFile, modules: &'a [Member]) -> impl Iterator<Item = Declaration<'a>> {
-    let frame = Frame::model(&file.source);
+    let frame = Frame::of(file);
     let locals = modules.iter().zip(0..).flat_map(move |(module, id)| {
         module.written.body.variables.iter().map(move |variable| (Some(ModuleId(id)), module.frame(frame), variable))
     });
@@ -60,12 +65,19 @@ fn variables<'a>(file: &'a PrismFile, modules: &'a [Member]) -> impl Iterator<It
 }
 
 fn add_labels(scope: &mut Scope, file: &PrismFile) -> Result<()> {
-    let frame = Frame::model(&file.source);
-    for label in file.definitions.iter().filter(|definition| definition.kind == DefinitionKind::Label) {
-        if let Ok(condition) = deferred(scope.quoted(frame, label.name))? {
+    let frame = Frame::of(file);
+    for (index, label) in file.definitions.iter().enumerate().filter(|(_, it)| it.kind == DefinitionKind::Label) {
+        let members = deferred(scope.members(frame, &label.ranges))?;
+        scope.lacks_labels |= members.is_err();
+        for member in members.unwrap_or_default() {
+            let indices = member.iter().map(|&(_, value)| value).collect();
+            let Ok(condition) = deferred(scope.expand(index, indices, None))? else {
+                scope.lacks_labels = true;
+                continue;
+            };
             scope.builder.visit(frame.site(label.name), condition.size() as usize)?;
             if !scope.builder.mentions_clock(&condition) {
-                scope.builder.model.labels.push(Label { name: frame.text(label.name).to_owned(), condition });
+                scope.builder.model.labels.push(Label { name: frame.at(&member).member_name(label.name), condition });
             }
         }
     }
@@ -73,19 +85,26 @@ fn add_labels(scope: &mut Scope, file: &PrismFile) -> Result<()> {
 }
 
 fn add_rewards(scope: &mut Scope, file: &PrismFile) -> Result<()> {
-    let frame = Frame::model(&file.source);
-    let mut names = HashSet::new();
-    for (index, structure) in file.rewards.iter().enumerate() {
-        if let Some(name) = structure.name.filter(|&name| !names.insert(frame.text(name))) {
-            let message = format!("the reward structure \"{}\" is declared twice", frame.text(name));
-            return Err(frame.error(name, message).help("rename one of them, or merge them"));
+    let (outer, mut names) = (Frame::of(file), HashSet::new());
+    for structure in &file.rewards {
+        let members = deferred(scope.members(outer, &structure.ranges))?;
+        for member in members.as_deref().unwrap_or(&[Vec::new()]) {
+            let frame = outer.at(member);
+            let name = structure.name.map(|name| frame.member_name(name));
+            if let (Some(loc), Some(name)) = (structure.name, &name) {
+                scope.builder.spend(frame.site(loc), 4)?;
+                if !names.insert(name.clone()) {
+                    let message = format!("the reward structure \"{name}\" is declared twice");
+                    return Err(outer.error(loc, message).help("rename one of them, or merge them"));
+                }
+            }
+            let items = members.as_ref().map_err(Clone::clone).and_then(|_| reward_items(scope, frame, structure));
+            let rewards = deferred(items)?.unwrap_or_else(|unset| {
+                scope.reward_faults.insert(scope.builder.model.rewards.len(), unset);
+                Rewards::default()
+            });
+            scope.builder.model.rewards.push(Rewards { name, ..rewards });
         }
-        let rewards = deferred(reward_items(scope, frame, structure))?.unwrap_or_else(|unset| {
-            scope.reward_faults.insert(index, unset);
-            Rewards::default()
-        });
-        let name = structure.name.map(|name| frame.text(name).to_owned());
-        scope.builder.model.rewards.push(Rewards { name, ..rewards });
     }
     Ok(())
 }

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::family::indexed_name;
 use super::frame::{Binding, Frame, Renaming};
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
@@ -141,8 +140,7 @@ impl Member<'_> {
             let (condition, span) = (scope.timed_condition(frame, term)?, frame.span(term.loc));
             invariant = (kind == ModelType::Pta).then_some(Invariant { condition, may_be_false: false, span });
         }
-        let indices: Vec<_> = self.indices.iter().map(|&(_, value)| value).collect();
-        let (name, span) = (indexed_name(frame.text(name), &indices), frame.span(name));
+        let (name, span) = (frame.member_name(name), frame.span(name));
         scope.builder.model.modules.push(Module { name, invariant, span });
         let mut ports = Ports::default();
         scope.repeat(frame, &body.commands, &mut |scope, frame, written| {

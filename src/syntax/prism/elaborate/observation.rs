@@ -2,7 +2,6 @@
 
 use hashbrown::HashSet;
 
-use super::family::indexed_name;
 use super::frame::Frame;
 use super::module::find_action;
 use super::scope::Scope;
@@ -12,11 +11,10 @@ use crate::model::{ActionId, Observation, RewardItem, Type};
 use crate::syntax::prism::ast::{self, Earner, PrismFile};
 
 pub fn add_observations(scope: &mut Scope, file: &PrismFile) -> Result<()> {
-    let (frame, mut names) = (Frame::model(&file.source), HashSet::new());
+    let (frame, mut names) = (Frame::of(file), HashSet::new());
     for written in &file.observations {
         for member in scope.members(frame, &written.ranges)? {
-            let indices: Vec<_> = member.iter().map(|&(_, value)| value).collect();
-            let (name, mut items) = (indexed_name(frame.text(written.name), &indices), Vec::new());
+            let (name, mut items) = (frame.at(&member).member_name(written.name), Vec::new());
             if !names.insert(name.clone()) {
                 let error = frame.error(written.name, format!("the observation \"{name}\" is declared twice"));
                 return Err(error.help("rename one of them, or merge them"));

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use super::frame::Frame;
+use super::reference::check_arity;
 use super::scope::Scope;
 use crate::base::error::Result;
 use crate::logic::build;
 use crate::logic::{Accumulation, Filter, Measure, Operator, Quantity, Query, StateFormula, Threshold};
 use crate::model::builder::Sort;
 use crate::model::{Comparison, Expr, Model, ModelType, RewardId};
-use crate::syntax::prism::ast::{self, Loc, Term, TermKind};
+use crate::syntax::prism::ast::{self, Loc, Reference, Term, TermKind};
+use crate::syntax::unknown;
 
 /// What an operator counts as in the budget of nodes. It stops named properties that double at each step early.
 const OPERATOR_COST: usize = 200;
@@ -39,12 +41,26 @@ impl Scope<'_> {
         Ok(build::add_operator(&mut self.operators, operator, frame.span(loc)))
     }
 
-    /// A quoted name: a built-in label, a label or a named property.
-    pub fn label(&mut self, frame: Frame, name: Loc) -> Result<Expr> {
-        let text = frame.text(name);
-        if !matches!(text, "init" | "deadlock") {
-            return self.quoted(frame, name);
+    /// A quoted name: a built-in label, a label, a named property or a text key.
+    pub fn label(&mut self, frame: Frame, term: &Term, reference: &Reference) -> Result<Expr> {
+        let (name, text) = (reference.name, frame.text(reference.name));
+        let is_built_in = matches!(text, "init" | "deadlock");
+        if let Some(key) =
+            self.text_key(frame, term).filter(|_| frame.in_model || !(is_built_in || self.is_quoted(text)))
+        {
+            return Ok(key);
         }
+        if frame.in_model && !frame.keys.is_empty() && !self.is_quoted(text) {
+            return Err(frame.unknown(name, "key", frame.keys.texts()));
+        }
+        if frame.in_model {
+            let error = frame.error(term.loc, "a label can be used only in a property");
+            return Err(error.help("to name an expression inside a model, write `formula name = …;`"));
+        }
+        if !is_built_in {
+            return self.quoted(frame, reference);
+        }
+        check_arity(frame, reference, 0)?;
         let model = self.finished_model(frame, name)?;
         self.builder.spend(frame.site(name), model.variables.len() + model.commands.len())?;
         match (text, model.kind) {
@@ -98,10 +114,16 @@ impl Scope<'_> {
         }
         let index = match chosen {
             None => 0,
-            Some(&Term { kind: TermKind::Quoted(name), .. }) => {
-                let names = model.rewards.iter().map(|rewards| rewards.name.as_deref());
-                let found = names.clone().position(|known| known == Some(frame.text(name)));
-                found.ok_or_else(|| frame.unknown(name, "reward structure", names.flatten()))?
+            Some(Term { kind: TermKind::Quoted(reference), loc, .. }) => {
+                let name = self.full_name(frame, reference)?;
+                // A family that lacks a constant for its range is there under its own name.
+                let family = self.reward_named(model, frame.text(reference.name));
+                let family = family.filter(|index| self.reward_faults.contains_key(index));
+                self.reward_named(model, &name).or(family).ok_or_else(|| {
+                    let known = model.rewards.iter().filter_map(|rewards| rewards.name.as_deref());
+                    let place = if reference.indices.is_empty() { reference.name } else { *loc };
+                    unknown(&name, "reward structure", known).at(&frame.span(place))
+                })?
             }
             Some(term) => match self.constant_int(frame, term, "the number of a reward structure")? {
                 number if (1..=count as i64).contains(&number) => number as usize - 1,
@@ -112,6 +134,12 @@ impl Scope<'_> {
             },
         };
         self.reward_faults.get(&index).map_or(Ok(RewardId(index as u32)), |unset| Err(unset.clone()))
+    }
+
+    pub fn reward_named(&mut self, model: &Model, name: &str) -> Option<usize> {
+        let numbered =
+            || model.rewards.iter().enumerate().rev().filter_map(|(index, it)| Some((it.name.clone()?, index)));
+        self.reward_numbers.get_or_insert_with(|| numbered().collect()).get(name).copied()
     }
 
     fn accumulation(&mut self, frame: Frame, accumulation: &ast::Accumulation) -> Result<Accumulation> {

@@ -1,16 +1,14 @@
 //! From a name and its indices to a variable, or to an element of an array or of an indexed formula.
 
-use std::ops::RangeInclusive;
-
 use super::cells::Part;
 use super::draw::{Drawing, misplaced_draw};
-use super::family::length;
 use super::frame::Frame;
+use super::range::Values;
 use super::scope::{Definition, Scope, Symbol};
-use crate::base::error::Result;
-use crate::model::builder::{Sort, constant};
-use crate::model::{Comparison, Expr, Node};
-use crate::syntax::prism::ast::{self, DefinitionKind, Reference, TermKind};
+use crate::base::error::{Error, Result};
+use crate::model::builder::constant;
+use crate::model::{Array, Comparison, Expr, Keys, Node, Type};
+use crate::syntax::prism::ast::{self, DefinitionKind, Loc, Reference, TermKind};
 
 /// What one case of a look-up by the state counts as in the budget of nodes.
 const CASE_COST: usize = 4;
@@ -36,6 +34,11 @@ impl Scope<'_> {
                 let selected = self.plain_variable(frame, reference, name)?;
                 self.read_part(frame, &selected, Part::Value, None)
             }
+            Symbol::Column(table, column) => self.read_column(frame, reference, (table, column)),
+            Symbol::Table(_) => Err(no_value(frame, reference, "table")),
+            Symbol::Definition(index) if self.definitions[index].kind == DefinitionKind::Set => {
+                Err(no_value(frame, reference, "set"))
+            }
             Symbol::Definition(index) if self.definitions[index].parameters.is_empty() => {
                 self.member(frame, reference, index, &[])
             }
@@ -59,7 +62,7 @@ impl Scope<'_> {
     /// The indices of a variable or a formula. They are literals unless they depend on the state.
     pub fn indices(&mut self, frame: Frame, reference: &Reference) -> Result<Vec<Expr>> {
         let mut index = |term: &ast::Term| {
-            let index = self.sorted(frame, term, Sort::Int)?;
+            let index = self.index(frame, term)?;
             if is_fixed(&index) { constant(frame.site(term.loc), index, "an index") } else { Ok(index) }
         };
         reference.indices.iter().map(&mut index).collect()
@@ -71,7 +74,7 @@ impl Scope<'_> {
         check_arity(frame, reference, ranges.len())?;
         let indices: Vec<_> = match kind {
             DefinitionKind::Constant(_) => {
-                reference.indices.iter().map(|index| self.sorted(frame, index, Sort::Int)).collect::<Result<_>>()?
+                reference.indices.iter().map(|index| self.index(frame, index)).collect::<Result<_>>()?
             }
             _ => self.indices(frame, reference)?,
         };
@@ -94,7 +97,7 @@ impl Scope<'_> {
     }
 
     /// The range of the index that follows those in `known`.
-    pub fn extent(&mut self, index: usize, known: &[i64]) -> Result<RangeInclusive<i64>> {
+    pub fn extent(&mut self, index: usize, known: &[i64]) -> Result<Values> {
         let member = (index, known.to_vec());
         if let Some(values) = self.extents.get(&member) {
             return Ok(values.clone());
@@ -103,21 +106,34 @@ impl Scope<'_> {
         let outer: Vec<_> = ranges.iter().zip(known).map(|(range, &value)| frame.binding(range, value)).collect();
         let values = self.range(frame.at(&outer), &ranges[known.len()])?;
         if let Some(ast::Term { kind: TermKind::List(items), loc, .. }) = body
-            && items.len() as i128 != length(&values)
+            && items.len() != values.len()
         {
-            let (name, low, high, wanted) = (frame.text(name), values.start(), values.end(), length(&values));
-            let message = format!("the list has length {}, but `{name}[{low}..{high}]` needs {wanted}", items.len());
+            let (name, shown, wanted) = (frame.text(name), values.show(frame.keys), values.len());
+            let message = format!("the list has length {}, but `{name}[{shown}]` needs {wanted}", items.len());
             return Err(frame.error(*loc, message).help("give one value for each index, or change the range"));
         }
         self.extents.insert(member, values.clone());
         Ok(values)
     }
 
+    /// Refuses constant indices that the definition does not have.
+    pub fn require_member(&mut self, frame: Frame, reference: &Reference, index: usize, indices: &[i64]) -> Result<()> {
+        for (place, &value) in indices.iter().enumerate() {
+            let values = self.extent(index, &indices[..place])?;
+            if values.place(value).is_none() {
+                return Err(outside(frame, reference, reference.loc, Some(value), &values));
+            }
+        }
+        Ok(())
+    }
+
     /// A list is checked whole. A rule is worked out only where it is used, since a table of pairs may be vast.
     pub fn check_array(&mut self, index: usize) -> Result<()> {
-        let mut values = self.extent(index, &[])?;
+        let values = self.extent(index, &[])?;
         match self.definitions[index].body.map(|body| &body.kind) {
-            Some(TermKind::List(_)) => values.try_for_each(|value| self.expand(index, vec![value], None).map(drop)),
+            Some(TermKind::List(_)) => {
+                values.iter().try_for_each(|value| self.expand(index, vec![value], None).map(drop))
+            }
             _ => Ok(()),
         }
     }
@@ -138,32 +154,47 @@ impl Scope<'_> {
             None => return self.applied(frame, (index, known), arguments),
         };
         let (values, loc) = (self.extent(index, &known)?, reference.indices[known.len()].loc);
-        let (low, high) = (*values.start(), *values.end());
-        let outside = |what: String| {
-            let name = frame.text(frame.renamed(reference.name));
-            let error = frame.error(loc, format!("{what} is out of range: `{name}` has {low}..{high}"));
-            Err(error.help("rule the case out first, as in `i>1 ? a[i-1] : 0`, or widen the range"))
-        };
         match next.as_int() {
-            Some(value) if values.contains(&value) => {
+            Some(value) if values.place(value).is_some() => {
                 known.push(value);
                 self.element(frame, reference, index, known, rest, arguments)
             }
-            Some(value) => outside(format!("the index {value}")),
-            None if values.is_empty() => outside("every index".to_owned()),
-            None => {
-                self.builder.spend(frame.site(loc), length(&values) as usize * CASE_COST)?;
-                let cases = values.map(|value| {
+            value if value.is_some() || values.len() == 0 => Err(outside(frame, reference, loc, value, &values)),
+            _ => {
+                self.builder.spend(frame.site(loc), values.len() * CASE_COST)?;
+                let cases = values.iter().map(|value| {
                     self.conditionally(|scope| {
                         scope.draws.assume(&Expr::compare(next.clone(), Comparison::Equal, Expr::int(value)), true);
                         scope.element(frame, reference, index, [&known[..], &[value]].concat(), rest, arguments)
                     })
                 });
-                let cases: Vec<_> = cases.collect::<Result<_>>()?;
-                Ok(Expr::select(next, low, &cases))
+                let mut cases: Vec<_> = cases.collect::<Result<_>>()?;
+                if let Values::Interval(_) = values {
+                    return Ok(Expr::select(next, values.at(0), &cases));
+                }
+                if cases.iter().any(|case| case.ty() == Type::Real) {
+                    cases = cases.iter().map(Expr::to_real).collect();
+                }
+                let (name, keys) = (frame.text(reference.name), values.iter().map(|value| vec![value]).collect());
+                let array = Array::new(name.to_owned(), cases[0].ty(), Keys::Sparse(keys), cases, None);
+                Ok(Expr::element(&array, vec![next.clone()]))
             }
         }
     }
+}
+
+/// The error for an index, or for any that the state may give.
+fn outside(frame: Frame, reference: &Reference, loc: Loc, index: Option<i64>, values: &Values) -> Error {
+    let what = index.map_or("every index".to_owned(), |index| format!("the index {}", frame.keys.show(index)));
+    let name = frame.text(frame.renamed(reference.name));
+    let error = frame.error(loc, format!("{what} is out of range: `{name}` has {}", values.show(frame.keys)));
+    error.help("rule the case out first, as in `i>1 ? a[i-1] : 0`, or widen the range")
+}
+
+fn no_value(frame: Frame, reference: &Reference, what: &str) -> Error {
+    let (name, whole) = (frame.text(reference.name), frame.text(reference.loc));
+    let error = frame.error(reference.loc, format!("`{name}` is a {what}, so it has no value"));
+    error.help(format!("range over it, as in any(j : {whole}, j = i), or count it with card({whole})"))
 }
 
 pub fn check_arity(frame: Frame, reference: &Reference, wanted: usize) -> Result<()> {

@@ -1,34 +1,39 @@
 //! Names, and the definitions behind them.
 
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 
+use super::candidates::Indexes;
 use super::cells::Cells;
 use super::deferred;
 use super::draw::{Drawing, Draws};
-use super::family::indexed_name;
 use super::frame::{Frame, Renaming};
+use super::random::Random;
+use super::range::{Sets, Values};
+use super::table::Lookups;
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::source::Span;
+use crate::base::source::{Source, Span};
 use crate::logic::Operator;
-use crate::model::builder::{Builder, Sort, converted, given_twice, given_value, missing_constant};
+use crate::model::builder::{Builder, Sort, given_twice, given_value, missing_constant};
 use crate::model::{Expr, Model, Type};
-use crate::syntax::prism::ast::{self, DefinitionKind, Loc, Range, Term, TermKind};
+use crate::syntax::prism::ast::{self, DefinitionKind, Loc, PrismFile, Range, Reference, Term, TermKind};
 use crate::syntax::unknown;
 
 /// What a remembered element of an array or an indexed formula counts as in the budget of nodes.
 const ELEMENT_COST: usize = 2;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Symbol {
     /// A variable, or all that differ only in their indices.
     Variable(usize),
     Definition(usize),
+    Table(usize),
+    /// Of a table, by both their numbers.
+    Column(usize, usize),
 }
 
-/// A constant, formula, label or named property. The last is a formula with a quoted name.
+/// A constant, formula, set, label or named property. The last is a formula with a quoted name.
 #[derive(Clone, Copy)]
 pub struct Definition<'a> {
     pub frame: Frame<'a>,
@@ -36,6 +41,7 @@ pub struct Definition<'a> {
     pub name: Loc,
     pub ranges: &'a [Range],
     pub parameters: &'a [(Loc, Type)],
+    pub is_random: bool,
     pub body: Option<&'a Term>,
 }
 
@@ -69,7 +75,7 @@ pub struct Scope<'a> {
     pub cells: Cells,
     pub definitions: Vec<Definition<'a>>,
     /// The range of a definition's next index, after those that are given.
-    pub extents: HashMap<Member, RangeInclusive<i64>>,
+    pub extents: HashMap<Member, Values>,
     expansions: HashMap<Member, Expansion>,
     /// Formulas as the renamed module at hand reads them.
     renamed_expansions: HashMap<Member, Expansion>,
@@ -82,11 +88,21 @@ pub struct Scope<'a> {
     /// Set when a parameter stands where only a constant may.
     pub wants_constant_argument: bool,
     pub draws: Draws,
+    pub random: Random,
+    /// Unless another reader has built the model.
+    pub file: Option<&'a PrismFile>,
+    pub lookups: Lookups,
+    pub sets: Sets,
+    pub indexes: Indexes,
     pub builder: Builder,
     /// Set once the model is built, so that properties can ask about it.
     pub model: Option<Arc<Model>>,
     /// By the index of a reward structure, the unset constant that it needs.
     pub reward_faults: HashMap<usize, Error>,
+    /// Whether a label was left out of the model for want of a constant.
+    pub lacks_labels: bool,
+    /// By their names, once a property has asked for one.
+    pub reward_numbers: Option<HashMap<String, usize>>,
     pub imported: super::Imported,
     /// The operators of the state formula that is being read.
     pub operators: Vec<(Operator, Span)>,
@@ -117,22 +133,22 @@ impl<'a> Scope<'a> {
     }
 
     pub fn define(&mut self, frame: Frame<'a>, definition: &'a ast::Definition) -> Result<()> {
-        let &ast::Definition { kind, name, ref ranges, ref parameters, ref body } = definition;
+        let &ast::Definition { kind, name, ref ranges, ref parameters, is_random, ref body } = definition;
         match kind {
             DefinitionKind::Label => self.declare_quoted(frame, name)?,
             _ => self.declare(frame, name, Symbol::Definition(self.definitions.len()))?,
         }
-        self.definitions.push(Definition { frame, kind, name, ranges, parameters, body: body.as_ref() });
+        self.definitions.push(Definition { frame, kind, name, ranges, parameters, is_random, body: body.as_ref() });
         Ok(())
     }
 
     pub fn define_property_files(&mut self, files: &'a [ast::PropertyFile]) -> Result<()> {
         for file in files {
-            let frame = Frame::properties(&file.source);
+            let frame = self.property_frame(&file.source);
             file.definitions.iter().try_for_each(|definition| self.define(frame, definition))?;
             for property in &file.properties {
                 if let Some(name) = property.name
-                    && let Err(clash) = self.define_property(frame, name, &property.body)
+                    && let Err(clash) = self.define_property(frame, name, property)
                 {
                     self.clashes.insert(frame.text(name), clash);
                 }
@@ -141,14 +157,21 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    fn define_property(&mut self, frame: Frame<'a>, name: Loc, body: &'a Term) -> Result<()> {
+    pub fn property_frame<'f>(&self, source: &'f Arc<Source>) -> Frame<'f>
+    where
+        'a: 'f,
+    {
+        Frame::properties(source, self.file)
+    }
+
+    fn define_property(&mut self, frame: Frame<'a>, name: Loc, property: &'a ast::Property) -> Result<()> {
         self.declare_quoted(frame, name)?;
-        let kind = DefinitionKind::Formula;
-        self.definitions.push(Definition { frame, kind, name, ranges: &[], parameters: &[], body: Some(body) });
+        let (kind, ranges, body) = (DefinitionKind::Formula, &property.ranges, Some(&property.body));
+        self.definitions.push(Definition { frame, kind, name, ranges, parameters: &[], is_random: false, body });
         Ok(())
     }
 
-    fn declare(&mut self, frame: Frame<'a>, name: Loc, symbol: Symbol) -> Result<()> {
+    pub fn declare(&mut self, frame: Frame<'a>, name: Loc, symbol: Symbol) -> Result<()> {
         let earlier = self.names.insert(frame.text(name), symbol);
         earlier.map_or(Ok(()), |earlier| Err(self.declared_twice(frame, name, earlier)))
     }
@@ -168,6 +191,8 @@ impl<'a> Scope<'a> {
         let other = match earlier {
             Symbol::Variable(index) => self.variable_names[index].span.clone(),
             Symbol::Definition(index) => self.definitions[index].frame.span(self.definitions[index].name),
+            Symbol::Table(table) => self.table(table).schema.name.clone(),
+            Symbol::Column(table, column) => self.table(table).column(column).name.clone(),
         };
         let error = frame.error(name, format!("`{}` is declared twice", frame.text(name)));
         error.help(format!("the other one is at {other}; rename one of them"))
@@ -212,8 +237,9 @@ impl<'a> Scope<'a> {
         for index in 0..self.definitions.len() {
             let Definition { frame, kind, ranges, parameters, .. } = self.definitions[index];
             let check = |scope: &mut Self| match kind {
-                _ if !ranges.is_empty() => scope.check_array(index),
                 DefinitionKind::Formula | DefinitionKind::Label if !frame.in_model => Ok(()),
+                _ if !ranges.is_empty() => scope.check_array(index),
+                DefinitionKind::Set => scope.set_members(index, Vec::new()).map(drop),
                 _ if !parameters.is_empty() => scope.check_function(index),
                 _ => scope.expand(index, Vec::new(), None).map(drop),
             };
@@ -226,10 +252,9 @@ impl<'a> Scope<'a> {
     /// Whether this constant has no value, and the model lacks no label or reward for want of one.
     pub fn is_unread(&self, name: &str) -> bool {
         let has_failed = |index| matches!(self.expansions.get(&(index, Vec::new())), Some(Expansion::Done(Err(_))));
-        let mut labels = (0..self.definitions.len()).filter(|&i| self.definitions[i].kind == DefinitionKind::Label);
         self.constants().any(|(index, own)| own == name && has_failed(index))
             && self.reward_faults.is_empty()
-            && !labels.any(has_failed)
+            && !self.lacks_labels
     }
 
     /// Lets definitions that lacked a constant be expanded again.
@@ -266,19 +291,25 @@ impl<'a> Scope<'a> {
         })
     }
 
+    pub fn is_quoted(&self, name: &str) -> bool {
+        self.quoted.contains_key(name) || self.imported.labels.contains_key(name)
+    }
+
     /// A label or a named property.
-    pub fn quoted(&mut self, frame: Frame, name: Loc) -> Result<Expr> {
-        if let Some(clash) = self.clashes.get(frame.text(name)).filter(|_| !frame.in_model) {
+    pub fn quoted(&mut self, frame: Frame, reference: &Reference) -> Result<Expr> {
+        let name = reference.name;
+        if let Some(clash) = self.clashes.get(frame.text(name)) {
             return Err(clash.clone());
         }
         if let Some(&index) = self.quoted.get(frame.text(name)) {
-            return self.expand(index, Vec::new(), None);
+            return self.member(frame, reference, index, &[]);
         }
-        if let Some(label) = self.imported.labels.get(frame.text(name)) {
+        let whole = self.full_name(frame, reference)?;
+        if let Some(label) = self.imported.labels.get(&whole) {
             return label.clone();
         }
         let imported = self.imported.labels.keys().map(String::as_str);
-        let known = self.quoted.keys().copied().chain(imported).chain(["init", "deadlock"]);
+        let known = self.quoted.keys().copied().chain(imported).chain(["init", "deadlock"]).chain(frame.keys.texts());
         let error = frame.unknown(name, "label", known);
         Err(match self.names.contains_key(frame.text(name)) {
             true => error.help(format!("`{}` is not a label: write it without quotes", frame.text(name))),
@@ -291,7 +322,7 @@ impl<'a> Scope<'a> {
         let Definition { frame, kind, name, ranges, body, .. } = self.definitions[index];
         let renaming = renaming.filter(|_| kind == DefinitionKind::Formula);
         let member = (index, indices);
-        let shown = || indexed_name(frame.text(name), &member.1);
+        let shown = || frame.named(name, &member.1);
         match self.memo(renaming).get(&member) {
             Some(Expansion::Done(result)) => return result.clone(),
             Some(Expansion::Started) => {
@@ -301,9 +332,7 @@ impl<'a> Scope<'a> {
             None => {}
         }
         let body = match body.map(|body| &body.kind) {
-            Some(TermKind::List(items)) => {
-                Some(&items[member.1[0].abs_diff(*self.extent(index, &[])?.start()) as usize])
-            }
+            Some(TermKind::List(items)) => self.extent(index, &[])?.place(member.1[0]).map(|place| &items[place]),
             _ => body,
         };
         if !ranges.is_empty() {
@@ -317,11 +346,8 @@ impl<'a> Scope<'a> {
             (_, None) => Err(self.unset(index)),
             (DefinitionKind::Formula, Some(body)) => self.expr(frame, body),
             (DefinitionKind::Label, Some(body)) => self.sorted(frame, body, Sort::Bool),
-            (DefinitionKind::Constant(ty), Some(body)) => {
-                let what = format!("the value of `{}`", shown());
-                let value = self.constant(frame, body, &what);
-                value.and_then(|value| converted(frame.site(body.loc), value, ty, Some(frame.text(name))))
-            }
+            (DefinitionKind::Constant(ty), Some(body)) => self.constant_value(frame, &member, ty, body),
+            (DefinitionKind::Set, Some(_)) => unreachable!("a set is read only as a range"),
         };
         // The indices of operators hold within one formula only, each use draws anew, and a fault may be a budget's.
         let is_single_use = self.operators.len() > operators || self.draws.since(mark);

@@ -3,7 +3,6 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::cells::blank;
-use super::family::indexed_name;
 use super::frame::Frame;
 use super::scope::{Scope, Symbol};
 use crate::base::error::Result;
@@ -29,7 +28,7 @@ struct Start {
 fn unbounded(domain: &ast::Domain) -> Domain {
     match domain {
         ast::Domain::Bool => Domain::Bool,
-        ast::Domain::Range(..) | ast::Domain::Int | ast::Domain::Queue { .. } => Domain::ANY_INT,
+        ast::Domain::Range(..) | ast::Domain::Of(_) | ast::Domain::Int | ast::Domain::Queue { .. } => Domain::ANY_INT,
         ast::Domain::Real => Domain::Real,
         ast::Domain::Clock => Domain::Clock,
     }
@@ -77,7 +76,7 @@ impl Scope<'_> {
             let (number, place) = (self.name_number(frame, variable), frame.renamed(variable.name));
             let domain = if variable.rate.is_some() { Domain::Real } else { unbounded(&variable.domain) };
             self.each_cell(frame, &variable.indices, &[], &mut |scope, inner, indices| {
-                let name = indexed_name(frame.text(place), indices);
+                let name = frame.named(place, indices);
                 let id = scope.builder.add_variable(Variable { name, domain, owner, span: frame.span(place) });
                 if scope.cells.variables[number].insert(indices.to_vec(), id).is_some() {
                     let error =
@@ -171,10 +170,20 @@ impl Scope<'_> {
 
     /// Gives variables the range that is written, if one is. They start at its lower end.
     fn bound_cells(&mut self, frame: Frame, written: &ast::Domain, cells: &[VarId], start: &mut Start) -> Result<()> {
-        let ast::Domain::Range(from, to) = written else { return Ok(()) };
-        let low = self.constant_int(frame, from, "the end of a range")?;
-        let high = self.constant_int(frame, to, "the end of a range")?;
-        let domain = int_domain(frame.site(from.loc.to(to.loc)), &self.builder.model[cells[0]].name, low, high)?;
+        let (low, high, loc) = match written {
+            ast::Domain::Range(from, to) => {
+                let what = "the end of a range";
+                (self.constant_int(frame, from, what)?, self.constant_int(frame, to, what)?, from.loc.to(to.loc))
+            }
+            ast::Domain::Of(range) => {
+                let values = self.range(frame, range)?;
+                let empty = || frame.error(range.loc, "a variable cannot range over this, as it is empty");
+                let last = values.len().checked_sub(1).ok_or_else(empty)?;
+                (values.at(0), values.at(last), range.loc)
+            }
+            _ => return Ok(()),
+        };
+        let domain = int_domain(frame.site(loc), &self.builder.model[cells[0]].name, low, high)?;
         for cell in cells {
             (self.builder.model.variables[cell.index()].domain, start.slots[cell.index()]) = (domain, low);
         }
@@ -189,7 +198,8 @@ impl Scope<'_> {
         let model = &self.builder.model;
         let parts = draws.iter().flat_map(|draw| draw.arguments.iter().chain([&draw.when])).chain([&value]);
         let read: Vec<_> = parts.flat_map(Expr::variables).collect();
-        if let Some(&later) = read.iter().find(|&&other| other >= id && !model[other].is_hidden()) {
+        let is_sample = |other: VarId| model[other].is_hidden() || self.random.variables.contains(&other);
+        if let Some(&later) = read.iter().find(|&&other| other >= id && !is_sample(other)) {
             let message = format!(
                 "an initial value must be constant, drawn, or read only earlier variables, but this reads `{}`",
                 model[later].name
@@ -198,7 +208,7 @@ impl Scope<'_> {
                 .error(term.loc, message)
                 .help(format!("declare that one before `{name}`; globals come first")));
         }
-        if !draws.is_empty() || read.iter().any(|&other| start.drawn.contains(&other) || model[other].is_hidden()) {
+        if !draws.is_empty() || read.iter().any(|&other| start.drawn.contains(&other) || is_sample(other)) {
             start.drawn.insert(id);
             let assignments = vec![Assignment { variable: id, value, span: frame.span(term.loc) }];
             self.builder.model.start.push(Branch { draws, ..Branch::new(Expr::real(1.0), assignments) });

@@ -133,11 +133,11 @@ impl Parser<'_> {
                 self.advance();
                 TermKind::Decimal
             }
-            Token::Quoted if self.grammar == Grammar::Model => {
-                let error = self.error(start, "a label can be used only in a property");
-                return Err(error.help("to name an expression inside a model, write `formula name = …;`"));
+            Token::Quoted => {
+                let name = self.quoted()?;
+                let indices = if self.indices_follow() { self.reference(name)?.indices } else { Box::new([]) };
+                TermKind::Quoted(Reference { name, indices, loc: self.since(start) })
             }
-            Token::Quoted => TermKind::Quoted(self.quoted()?),
             Token::Word => self.word()?,
             _ => return Err(self.expected("an expression")),
         };
@@ -167,6 +167,9 @@ impl Parser<'_> {
         }
         if is_reserved(word) {
             return Err(self.expected("an expression"));
+        }
+        if let Some(card) = self.card()? {
+            return Ok(card);
         }
         if let Some(aggregate) = self.aggregate()? {
             return Ok(aggregate);

@@ -1,10 +1,12 @@
 //! Indices, ranges, aggregates and `for`. Each starts with tokens that plain PRISM never has in that place.
 
 use super::expression::Level;
-use super::{Grammar, Parser};
+use super::{EQUALS, Grammar, Parser};
 use crate::base::error::Result;
 use crate::syntax::limits::MAX_INDICES;
-use crate::syntax::prism::ast::{Aggregate, Fold, Loc, Range, Reference, Repeated, Selection, Term, TermKind};
+use crate::syntax::prism::ast::{
+    Aggregate, Definition, DefinitionKind, Fold, Loc, Over, Range, Reference, Repeated, Selection, Term, TermKind,
+};
 use crate::syntax::prism::lexer::Token;
 
 impl Parser<'_> {
@@ -20,7 +22,7 @@ impl Parser<'_> {
             let range = parser.range()?;
             if parser.peek() == Token::Mark(b'|') {
                 let error = parser.error(parser.here(), "the range of a declaration cannot have a condition");
-                return Err(error.help("only `for` and aggregates such as `sum` take one"));
+                return Err(error.help("name it first, as in `set S = (i : 1..N | …);`, and write `i : S`"));
             }
             Ok(range)
         })
@@ -77,11 +79,59 @@ impl Parser<'_> {
         let index = is_named.then(|| self.name("a name for the index")).transpose()?;
         self.next += usize::from(is_named);
         let end = |parser: &mut Self| parser.nested(|parser| parser.inner(|parser| parser.binary(Level::Sum)));
-        let low = end(self)?;
-        if !self.eat(Token::Dots) {
-            return Err(self.expected("`..`").help("a range is written i : 1..N"));
+        let over = if self.eat_mark(b'{') {
+            let term = |parser: &mut Self| parser.inner(Self::term);
+            Over::Listed(if self.eat_mark(b'}') { Box::new([]) } else { self.listed(b'}', term)?.into() })
+        } else {
+            match end(self)? {
+                low if self.eat(Token::Dots) => Over::Interval(low, end(self)?),
+                named @ Term { kind: TermKind::Name(_) | TermKind::Call(..), .. } => Over::Named(named),
+                _ => return Err(self.expected("`..`").help("a range is written i : 1..N")),
+            }
+        };
+        Ok(Range { index, over, loc: self.since(start) })
+    }
+
+    /// Whether `[i :` stands so many tokens ahead.
+    pub(super) fn ranges_follow(&self, at: usize) -> bool {
+        [0, 1, 2].map(|by| self.ahead(at + by).0) == [Token::Mark(b'['), Token::Word, Token::Mark(b':')]
+    }
+
+    /// In a property file, `set` may also be a condition, with `P=?` after it.
+    pub(super) fn set_follows(&self) -> bool {
+        let is_defined = self.ahead(2).0 == EQUALS && self.ahead(3).0 != Token::Mark(b'?');
+        self.text() == "set" && self.ahead(1).0 == Token::Word && (is_defined || self.ranges_follow(2))
+    }
+
+    /// `set S[i : T] = (j : RANGE | CONDITION);`
+    pub(super) fn set(&mut self) -> Result<Definition> {
+        self.advance();
+        let (name, ranges) = (self.name("a name for the set")?, self.ranges()?);
+        self.expect(EQUALS, "`=`")?;
+        let start = self.here();
+        // In `(N-1)..N`, the bracket belongs to one end.
+        let is_enclosed =
+            self.ahead(self.past_brackets(0)).0 == Token::Mark(b';') || self.ahead(2).0 == Token::Mark(b':');
+        let over = match is_enclosed && self.eat_mark(b'(') {
+            true => self.ended_by(b')', Self::conditional_range)?,
+            false => self.conditional_range()?,
+        };
+        let body = Some(self.finish(start, TermKind::Members(Box::new(over))));
+        self.expect_mark(b';')?;
+        Ok(Definition { kind: DefinitionKind::Set, name, ranges, parameters: Vec::new(), is_random: false, body })
+    }
+
+    /// `card(…)` around what can only be a range.
+    pub(super) fn card(&mut self) -> Result<Option<TermKind>> {
+        if self.text() != "card" || self.ahead(1).0 != Token::Mark(b'(') {
+            return Ok(None);
         }
-        Ok(Range { index, low, high: end(self)?, loc: self.since(start) })
+        let mut at = 2;
+        while !matches!(self.ahead(at).0, Token::Dots | Token::End | Token::Mark(b')' | b',' | b'{' | b';')) {
+            at = self.past_brackets(at);
+        }
+        let is_range = self.selection_follows() || matches!(self.ahead(at).0, Token::Dots | Token::Mark(b'{'));
+        is_range.then(|| Ok(TermKind::Card(Box::new(self.ended_by(b')', Self::selection)?)))).transpose()
     }
 
     /// Whether the next word is followed by `(j :`.
@@ -93,6 +143,10 @@ impl Parser<'_> {
     fn selection(&mut self) -> Result<Selection> {
         self.last_index = Some(self.advance().start);
         self.advance();
+        self.conditional_range()
+    }
+
+    fn conditional_range(&mut self) -> Result<Selection> {
         let range = self.range()?;
         let condition = self.eat_mark(b'|').then(|| self.inner(Self::term)).transpose()?;
         Ok(Selection { range, condition })

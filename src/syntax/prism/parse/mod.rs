@@ -8,6 +8,7 @@ mod path;
 mod property;
 mod property_file;
 mod system;
+mod table;
 mod variable;
 
 use std::sync::Arc;
@@ -106,6 +107,23 @@ impl<'a> Parser<'a> {
 
     fn starts_line(&self) -> bool {
         self.next > 0 && Loc { start: self.previous().end, end: self.here().start }.text(self.source).contains('\n')
+    }
+
+    /// Moves past the ends of included files, and past `include "FILE";`, which is read already.
+    fn declaration_follows(&mut self) -> bool {
+        loop {
+            if self.include_follows() {
+                self.next += 3;
+            } else if self.peek() != Token::End || self.next + 1 == self.tokens.len() {
+                return self.peek() != Token::End;
+            } else {
+                self.next += 1;
+            }
+        }
+    }
+
+    fn include_follows(&self) -> bool {
+        self.text() == "include" && [1, 2].map(|by| self.ahead(by).0) == [Token::Quoted, Token::Mark(b';')]
     }
 
     fn advance(&mut self) -> Loc {

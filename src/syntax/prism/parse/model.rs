@@ -10,26 +10,40 @@ use crate::syntax::prism::ast::{
     Body, Definition, DefinitionKind, Domain, Earner, Loc, Module, ModuleContent, Observation, PrismFile, Range,
     Repeated, RewardItem, Rewards, Term, Variable,
 };
+use crate::syntax::prism::include::with_includes;
 use crate::syntax::prism::lexer::Token;
+use crate::syntax::tables::Tables;
 
 impl PrismFile {
-    pub fn parse(source: Arc<Source>) -> Result<Self> {
-        Parser::new(&source, Grammar::Model)?.model()
+    /// Also reads the files that it names. `data` has other files for some tables.
+    pub fn parse(source: Arc<Source>, data: &[(String, Arc<Source>)]) -> Result<Self> {
+        Parser::new(&with_includes(source)?, Grammar::Model)?.model(data)
     }
 }
 
 impl Parser<'_> {
-    fn model(&mut self) -> Result<PrismFile> {
+    fn model(&mut self, data: &[(String, Arc<Source>)]) -> Result<PrismFile> {
         let (mut kind, mut initial, mut systems) = (None, None, Vec::new());
         let (mut definitions, mut globals, mut modules, mut rewards) = (vec![], vec![], vec![], vec![]);
-        let mut observations = Vec::new();
-        while self.peek() != Token::End {
+        let (mut observations, mut tables) = (Vec::new(), Vec::new());
+        while self.declaration_follows() {
             let start = self.here();
             let mut repeated = None;
             if let Some(definition) = self.definition()? {
                 definitions.push(definition);
             } else if let Some(declared) = self.model_type()? {
-                repeated = kind.replace((declared, start)).map(|_| "type");
+                // An included file may say which type it is written for.
+                let is_confirmed = |&(earlier, loc): &(ModelType, Loc)| {
+                    earlier == declared && loc.span(self.source).file() != start.span(self.source).file()
+                };
+                repeated = kind.replace((declared, start)).filter(|earlier| !is_confirmed(earlier)).map(|_| "type");
+            } else if self.eat_word("random") {
+                definitions.push(self.random()?);
+            } else if self.eat_word("table") {
+                tables.push(self.table()?);
+            } else if self.eat_word("include") {
+                self.quoted()?;
+                self.expect_mark(b';')?;
             } else if self.eat_word("global") {
                 globals.push(self.variable()?);
             } else if self.eat_word("module") {
@@ -56,8 +70,23 @@ impl Parser<'_> {
         }
         let kind = self.settled_type(kind, &globals, &modules);
         self.warn_of_deaf_listeners(&modules);
-        let (source, warnings) = (Arc::clone(self.source), self.warnings());
-        Ok(PrismFile { source, kind, definitions, globals, modules, initial, systems, rewards, observations, warnings })
+        let (source, mut warnings) = (Arc::clone(self.source), self.warnings());
+        let (table_names, schemas) = tables.into_iter().unzip();
+        let tables = Tables::read(schemas, data, &mut warnings)?;
+        Ok(PrismFile {
+            source,
+            kind,
+            definitions,
+            globals,
+            modules,
+            initial,
+            systems,
+            rewards,
+            observations,
+            tables,
+            table_names,
+            warnings,
+        })
     }
 
     /// The type that PRISM gives a model, which is not always the one that is written.
@@ -103,8 +132,28 @@ impl Parser<'_> {
         Ok(Some(kind))
     }
 
-    /// A constant, formula or label, if one starts here.
+    /// What follows the word `random`.
+    fn random(&mut self) -> Result<Definition> {
+        let help = "write `random double d[i : S] = uniform(0, 1);`";
+        let ty = self.value_type().ok_or_else(|| self.expected("`int`, `double` or `bool`").help(help))?;
+        let (name, ranges) = (self.name("a name for the constant")?, self.ranges()?);
+        self.expect(EQUALS, "`=`").map_err(|error| error.help(help))?;
+        let body = Some(self.ended_by(b';', Self::term)?);
+        Ok(Definition {
+            kind: DefinitionKind::Constant(ty),
+            name,
+            ranges,
+            parameters: Vec::new(),
+            is_random: true,
+            body,
+        })
+    }
+
+    /// A constant, formula, label or set, if one starts here.
     pub(super) fn definition(&mut self) -> Result<Option<Definition>> {
+        if self.set_follows() {
+            return self.set().map(Some);
+        }
         let is_old_constant = |p: &Self| matches!(p.text(), "rate" | "prob") && p.ahead(1).0 == Token::Word;
         let (kind, name) = if self.eat_word("formula") {
             (DefinitionKind::Formula, self.name("a name for the formula")?)
@@ -121,7 +170,7 @@ impl Parser<'_> {
         } else {
             return Ok(None);
         };
-        let ranges = if kind == DefinitionKind::Label { Vec::new() } else { self.ranges()? };
+        let ranges = self.ranges()?;
         let parameters = if kind == DefinitionKind::Formula { self.parameters()? } else { Vec::new() };
         let is_constant = matches!(kind, DefinitionKind::Constant(_));
         let body = if is_constant && ranges.is_empty() && self.peek() != EQUALS {
@@ -136,7 +185,7 @@ impl Parser<'_> {
             Some(if is_list { self.list()? } else { self.term()? })
         };
         self.expect_mark(b';')?;
-        Ok(Some(Definition { kind, name, ranges, parameters, body }))
+        Ok(Some(Definition { kind, name, ranges, parameters, is_random: false, body }))
     }
 
     fn module(&mut self) -> Result<Module> {
@@ -186,7 +235,7 @@ impl Parser<'_> {
 
     /// The ranges after a module's name. A module without variables has the bracket of a command there instead.
     fn family_ranges(&mut self) -> Result<Vec<Range>> {
-        if self.ahead(2).0 == Token::Mark(b':') { self.ranges() } else { Ok(Vec::new()) }
+        if self.ranges_follow(0) { self.ranges() } else { Ok(Vec::new()) }
     }
 
     /// How far ahead the token is that follows the name `at` tokens ahead, and its indices.
@@ -210,11 +259,11 @@ impl Parser<'_> {
 
     fn rewards(&mut self) -> Result<Rewards> {
         let name = (self.peek() == Token::Quoted).then(|| self.quoted()).transpose()?;
-        let mut items = Vec::new();
+        let (ranges, mut items) = (if name.is_some() { self.family_ranges()? } else { Vec::new() }, Vec::new());
         while !self.eat_word("endrewards") {
             items.push(self.repeated(Self::reward_item)?);
         }
-        Ok(Rewards { name, items })
+        Ok(Rewards { name, ranges, items })
     }
 
     fn reward_item(&mut self) -> Result<RewardItem> {

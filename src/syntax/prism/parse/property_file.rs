@@ -7,14 +7,16 @@ use crate::base::error::{ErrorKind, Result};
 use crate::base::source::Source;
 use crate::syntax::limits::MAX_MALFORMED;
 use crate::syntax::prism::ast::{Property, PropertyFile, Term, TermKind};
+use crate::syntax::prism::include::with_includes;
 use crate::syntax::prism::lexer::Token;
 
 impl PropertyFile {
     /// A property that cannot be parsed is kept with its error, so that the others can be used.
     pub fn parse(source: Arc<Source>) -> Result<Self> {
+        let source = with_includes(source)?;
         let mut parser = Parser::with_strays(&source, Grammar::State)?;
         let (mut definitions, mut properties, mut faults) = (Vec::new(), Vec::new(), Vec::new());
-        while parser.peek() != Token::End {
+        while parser.declaration_follows() {
             if let Some(definition) = parser.definition()? {
                 definitions.push(definition);
             } else if !parser.eat_mark(b';') {
@@ -38,10 +40,11 @@ impl PropertyFile {
 
 impl Parser<'_> {
     fn property(&mut self) -> Result<Property> {
-        let mut name = None;
+        let (mut name, mut ranges, mut unit) = (None, Vec::new(), None);
         if self.name_follows() {
-            name = Some(self.quoted()?);
-            self.advance();
+            (name, ranges) = (Some(self.quoted()?), self.ranges()?);
+            unit = self.eat_word("in").then(|| self.quoted()).transpose()?;
+            self.expect_mark(b':')?;
         }
         let (first, start) = (self.next, self.here());
         let body = match self.whole_property() {
@@ -57,11 +60,12 @@ impl Parser<'_> {
             text.extend([if loc.start > end { " " } else { "" }, loc.text(self.source)]);
             end = loc.end;
         }
-        Ok(Property { name, text, body, loc: if self.next > first { self.since(start) } else { start } })
+        Ok(Property { name, ranges, unit, text, body, loc: if self.next > first { self.since(start) } else { start } })
     }
 
     fn name_follows(&self) -> bool {
-        self.peek() == Token::Quoted && self.ahead(1).0 == Token::Mark(b':')
+        let has_unit = self.ahead(1).1.text(self.source) == "in" && self.ahead(2).0 == Token::Quoted;
+        self.peek() == Token::Quoted && (self.ahead(1).0 == Token::Mark(b':') || self.ranges_follow(1) || has_unit)
     }
 
     fn whole_property(&mut self) -> Result<Term> {
@@ -88,6 +92,8 @@ impl Parser<'_> {
     fn item_follows(&self) -> bool {
         matches!(self.peek(), Token::End | Token::Mark(b';'))
             || matches!(self.text(), "const" | "formula" | "label")
+            || self.set_follows()
+            || self.include_follows()
             || (self.name_follows() && self.tokens[self.next.saturating_sub(1)].0 != Token::Mark(b'?'))
     }
 

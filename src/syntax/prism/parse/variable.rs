@@ -14,6 +14,7 @@ impl Parser<'_> {
         let domain = match self.text() {
             "clock" => (self.advance(), Domain::Clock).1,
             "queue" => self.queue()?,
+            _ if self.collection_follows() => Domain::Of(self.range()?),
             _ => self.domain("a range such as `[0..9]`, `bool`, `int`, `double`, `clock` or `queue`")?,
         };
         let (mut initial, mut rate) = (None, None);
@@ -36,6 +37,16 @@ impl Parser<'_> {
         }
         self.expect_mark(b';')?;
         Ok(Variable { name, indices, domain, initial, rate })
+    }
+
+    /// Whether the next word is declared as a table or a set.
+    fn collection_follows(&self) -> bool {
+        let declares = |pair: &[(Token, Loc)]| {
+            pair[1].1.text(self.source) == self.text() && matches!(pair[0].1.text(self.source), "table" | "set")
+        };
+        self.peek() == Token::Word
+            && !matches!(self.text(), "int" | "bool" | "double")
+            && self.tokens.windows(2).any(declares)
     }
 
     fn declared_index(&mut self, variable: Loc) -> Result<Index> {
@@ -77,7 +88,7 @@ impl Parser<'_> {
         Ok(Domain::Range(low, self.ended_by(b']', Self::term)?))
     }
 
-    fn value_type(&mut self) -> Option<Type> {
+    pub(super) fn value_type(&mut self) -> Option<Type> {
         let types = [("bool", Type::Bool), ("int", Type::Int), ("double", Type::Real)];
         types.into_iter().find(|(word, _)| self.eat_word(word)).map(|(_, ty)| ty)
     }
