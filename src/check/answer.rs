@@ -218,8 +218,8 @@ impl Answer {
     pub(crate) fn new(property: &Property, engine: Engine, method: &'static str) -> Self {
         Self {
             name: property.name.clone(),
-            member: None,
-            unit: None,
+            member: property.member.clone(),
+            unit: property.unit.clone(),
             property: property.text.clone(),
             constants: Vec::new(),
             engine,

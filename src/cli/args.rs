@@ -93,6 +93,9 @@ pub struct ModelArgs {
     /// Values for constants, such as N=3,p=0.5. In `check`, from:to or from:step:to sweeps one
     #[arg(short, long = "const", value_name = "NAME=VALUE,...", value_parser = values::constants)]
     pub constants: Vec<values::Constants>,
+    /// Read a table of the model from this file; may be repeated
+    #[arg(long, value_name = "TABLE=FILE", value_parser = values::data)]
+    pub data: Vec<(String, PathBuf)>,
 }
 
 #[derive(Args)]

@@ -37,6 +37,7 @@ pub fn run(args: Arc<CheckArgs>, cluster: Option<Arc<Cluster>>) -> Result<Exit, 
     let observations = outputs.open("--observations-csv", args.observations_csv.as_deref())?;
     let saved = outputs.open("--save-adversary", args.save_adversary.as_deref())?;
     let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas, replayed)?;
+    outputs.spare(&study)?;
     if saved.is_some() {
         study.require_one_adversary(&options)?;
     }

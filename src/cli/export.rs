@@ -57,6 +57,7 @@ pub fn run(args: &ExportArgs) -> Result<Exit, Fatal> {
     let property_output = outputs.open("--save-properties", args.save_properties.as_deref())?;
 
     let study = questions(&args.model, &args.properties, &None, &args.names, &args.formulas, None)?;
+    outputs.spare(&study)?;
     let format = match args.to {
         Language::Prism => Format::Prism,
         Language::Jani => Format::Jani,

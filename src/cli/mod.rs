@@ -132,8 +132,20 @@ fn info(args: &InfoArgs) -> Result<Exit, Fatal> {
 }
 
 fn study(args: &ModelArgs) -> Result<Study, Fatal> {
+    require_one_stdin([&args.model], &args.data)?;
     let constants = args.constants.iter().flatten();
-    Ok(constants.fold(Study::new(read(&args.model)?), |study, (name, value)| study.constant(name, value)))
+    let study = constants.fold(Study::new(read(&args.model)?), |study, (name, value)| study.constant(name, value));
+    args.data.iter().try_fold(study, |study, (table, path)| Ok(study.data(table, read(path)?)))
+}
+
+fn require_one_stdin<'a>(
+    others: impl IntoIterator<Item = &'a PathBuf>,
+    data: &'a [(String, PathBuf)],
+) -> Result<(), Fatal> {
+    match others.into_iter().chain(data.iter().map(|(_, path)| path)).filter(|path| is_stdin(path)).count() {
+        0 | 1 => Ok(()),
+        _ => Err(Fatal::new("a table and another input cannot both be standard input", "put one in a file")),
+    }
 }
 
 /// The model, with what is asked of it.
@@ -150,6 +162,7 @@ fn questions(
             return Err(Fatal::new("the model and the properties cannot both be standard input", "put one in a file"));
         }
         let is_repeated = |(name, _): &(String, String)| path.to_string_lossy().starts_with(&format!("{name}="));
+        require_one_stdin([path], &model.data)?;
         if !path.exists() && model.constants.iter().flatten().any(is_repeated) {
             let help = "put a list in quotes, as in -c 'N={1,2}', or the shell makes several words of it";
             return Err(Fatal::new(format!("there is no file {}", path.display()), help));

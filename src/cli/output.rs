@@ -49,7 +49,7 @@ impl Outputs {
             Destination::File(file) => {
                 let file = canonical(file).map_err(|error| Fatal::unwritable(&shown, &error))?;
                 if self.inputs.contains(&file) {
-                    return Err(Fatal::new(format!("{flag} would overwrite the input {shown}"), "name another file"));
+                    return Err(overwriting(flag, shown));
                 }
                 if let Some((_, other)) = self.files.iter().find(|(taken, _)| *taken == file) {
                     return Err(Fatal::new(format!("{other} and {flag} would both write {shown}"), "name two files"));
@@ -59,6 +59,19 @@ impl Outputs {
             Destination::Stderr | Destination::Stream(_) => self.has_streams = true,
         }
         Ok(Some(Output { path: path.to_owned(), destination }))
+    }
+
+    /// Refuses to write the tables and the included files of a study.
+    pub fn spare(&self, study: &wald::Study) -> Result<(), Fatal> {
+        let inputs = if self.files.is_empty() { Vec::new() } else { study.named_files() };
+        for input in inputs {
+            if let Some((_, flag)) =
+                self.files.iter().find(|(file, _)| input.canonicalize().is_ok_and(|it| it == *file))
+            {
+                return Err(overwriting(flag, input.display()));
+            }
+        }
+        Ok(())
     }
 
     pub fn claim_stdout(&mut self, flag: &'static str) -> Result<(), Fatal> {
@@ -76,6 +89,10 @@ impl Outputs {
     pub fn stdout_is_free(&self) -> bool {
         self.stdout.is_none()
     }
+}
+
+fn overwriting(flag: &str, input: impl std::fmt::Display) -> Fatal {
+    Fatal::new(format!("{flag} would overwrite the input {input}"), "name another file")
 }
 
 impl Output {

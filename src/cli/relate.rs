@@ -9,7 +9,7 @@ use wald::{Control, Options, Study};
 
 use super::args::ModelArgs;
 use super::output::{Outputs, tell};
-use super::{Exit, Fatal, is_stdin, print, read, study, values, watchdog};
+use super::{Exit, Fatal, is_stdin, print, read, require_one_stdin, study, values, watchdog};
 
 pub const COMPARE_EXAMPLES: &str = "\
 Examples:
@@ -60,6 +60,9 @@ pub struct CompareArgs {
     /// Values for the constants or parameters of either model, such as N=3,p=0.5
     #[arg(short, long = "const", value_name = "NAME=VALUE,...", value_parser = values::constants)]
     constants: Vec<values::Constants>,
+    /// Read a table of either model from this file; may be repeated
+    #[arg(long, value_name = "TABLE=FILE", value_parser = values::data)]
+    data: Vec<(String, PathBuf)>,
     /// Values for LEFT alone
     #[arg(long, value_name = "NAME=VALUE,...", value_parser = values::constants)]
     left_const: Vec<values::Constants>,
@@ -94,12 +97,21 @@ pub fn compare(args: &CompareArgs) -> Result<Exit, Fatal> {
     if is_stdin(&args.left) && is_stdin(&args.right) {
         return Err(Fatal::new("the two models cannot both be standard input", "put one in a file"));
     }
+    require_one_stdin([&args.left, &args.right], &args.data)?;
     let side = |path: &PathBuf, own: &[values::Constants]| {
         Ok::<_, Fatal>(
             own.iter().flatten().fold(Study::new(read(path)?), |study, (name, value)| study.constant(name, value)),
         )
     };
-    let (left, right) = (side(&args.left, &args.left_const)?, side(&args.right, &args.right_const)?);
+    let mut sides = [side(&args.left, &args.left_const)?, side(&args.right, &args.right_const)?];
+    for (table, path) in &args.data {
+        if !sides.iter().any(|side| side.has_table(table)) {
+            return Err(Fatal::new(format!("neither model has a table `{table}`"), "check the name after --data"));
+        }
+        let file = read(path)?;
+        sides = sides.map(|side| if side.has_table(table) { side.data(table, file.clone()) } else { side });
+    }
+    let [left, right] = sides;
     let (options, control) = args.common.limits();
     if !args.assert {
         watchdog::end_with_stdout();
@@ -119,6 +131,7 @@ pub fn minimize(args: &MinimizeArgs) -> Result<Exit, Fatal> {
     let mut outputs = Outputs::new([&args.model.model]);
     let output = outputs.open("-o", args.output.as_deref())?;
     let (study, (options, control)) = (study(&args.model)?, args.common.limits());
+    outputs.spare(&study)?;
     if outputs.are_all_stdout() {
         watchdog::end_with_stdout();
     }

@@ -140,6 +140,7 @@ pub fn run(args: &SimulateArgs) -> Result<Exit, Fatal> {
     let is_only_for_stdout = outputs.are_all_stdout();
     let mut screen = (args.json || outputs.stdout_is_free()).then(Sink::stdout);
     let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas, replayed)?;
+    outputs.spare(&study)?;
 
     let control = watchdog::control(&mut options);
     if is_only_for_stdout {

@@ -86,6 +86,12 @@ pub fn relation(text: &str) -> Parsed<Relation> {
     known.ok_or_else(|| "the relations are bisim, sim, weak-bisim and weak-sim".into())
 }
 
+pub fn data(text: &str) -> Parsed<(String, PathBuf)> {
+    let parts = text.split_once('=').filter(|(table, file)| !table.trim().is_empty() && !file.is_empty());
+    let help = "write TABLE=FILE, as in --data link=links.csv";
+    parts.map(|(table, file)| (table.trim().into(), file.into())).ok_or_else(|| help.into())
+}
+
 pub fn label(text: &str) -> Parsed<(String, String)> {
     let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     let parts =

@@ -16,7 +16,11 @@ use crate::model::{Comparison, Expr, Node, ObservationId, Real, RewardId};
 
 #[derive(Clone, Debug)]
 pub struct Property {
+    /// The members of a family all have its name, without an index.
     pub name: Option<String>,
+    pub member: Option<Member>,
+    /// Only a label: nothing is converted.
+    pub unit: Option<String>,
     /// As the user wrote it, on one line and without its name.
     pub text: String,
     pub formula: StateFormula,

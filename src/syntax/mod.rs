@@ -24,4 +24,5 @@ pub use limits::MAX_BYTES;
 pub use locate::{read_file, read_stream};
 pub use prism::ast::PropertyFile;
 pub use prism::elaborate::{Instance, parse_value};
+pub use prism::include::named_files;
 pub use spelling::unknown;

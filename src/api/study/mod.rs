@@ -7,6 +7,7 @@ mod remote;
 mod simulate;
 mod sweep;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use loaded::LoadedModel;
@@ -20,7 +21,7 @@ use super::stack::{within_limits, within_memory};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::{Control, Options};
 use crate::report::{Contents, Report, Summary};
-use crate::syntax::{Instance, ModelFile, foreign};
+use crate::syntax::{Instance, ModelFile, foreign, named_files};
 
 /// A model, its properties and the values of its constants. Mistakes in any of them come from [`Self::check`].
 #[derive(Clone, Debug)]
@@ -94,6 +95,19 @@ impl Study {
             };
             Ok(Summary { outline: parsed.model.outline(), contents, warnings: parsed.warnings() })
         })
+    }
+
+    /// The files that it reads beside the model and the property files.
+    #[doc(hidden)]
+    pub fn named_files(&self) -> Vec<PathBuf> {
+        let named = std::iter::once(&self.model).chain(&self.property_files).flat_map(|file| named_files(&file.0));
+        named.map(|(_, path)| path).chain(self.data.iter().map(|(_, file)| file.0.name().into())).collect()
+    }
+
+    /// Whether the model declares a table of this name.
+    #[doc(hidden)]
+    pub fn has_table(&self, name: &str) -> bool {
+        named_files(&self.model.0).iter().any(|(table, _)| table.as_deref() == Some(name))
     }
 
     /// Whether a constant was given a range of values.

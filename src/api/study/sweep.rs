@@ -24,7 +24,7 @@ struct Findings {
 impl Findings {
     fn fail(&mut self, sweep: &Sweep, point: usize, name: Option<String>, property: Option<&Property>, error: Error) {
         let constants = points::values(&sweep.points[point]);
-        let (member, property) = (None, property.map(|it| it.text.clone()));
+        let (member, property) = (property.and_then(|it| it.member.clone()), property.map(|it| it.text.clone()));
         self.failures.push((point, Failure { name, member, property, constants, error }));
     }
 }

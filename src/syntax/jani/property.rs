@@ -23,7 +23,14 @@ impl<'a> Reader<'a> {
         let body = body.required()?;
         let formula = self.formula(body, Sort::Any, false)?;
         let text = render(self.shown_part(body), self.builder.model.kind);
-        Ok(Property { name: Some(name.name()?.into_owned()), text, formula, span: body.span() })
+        Ok(Property {
+            name: Some(name.name()?.into_owned()),
+            member: None,
+            unit: None,
+            text,
+            formula,
+            span: body.span(),
+        })
     }
 
     /// Gathers the operators that the expression holds.

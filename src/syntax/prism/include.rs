@@ -32,6 +32,29 @@ pub fn with_includes(source: Arc<Source>) -> Result<Arc<Source>> {
     Ok(if gathered.sources.len() == 1 { source } else { Source::joined(parts) })
 }
 
+/// What a text names, as far as it can be read: the files that it includes, and each table with its file.
+pub fn named_files(source: &Arc<Source>) -> Vec<(Option<String>, PathBuf)> {
+    let is_worth_reading = !source.is_json() && ["include", "table"].iter().any(|word| source.text().contains(word));
+    let Some(source) = is_worth_reading.then(|| with_includes(Arc::clone(source)).ok()).flatten() else {
+        return Vec::new();
+    };
+    let (mut files, mut table): (Vec<_>, _) = (source.parts().map(|(name, _)| (None, name.into())).collect(), None);
+    for three in tokenize(&source).unwrap_or_default().windows(3) {
+        match (three[0].1.text(&source), three[1].1.text(&source), three[2]) {
+            ("table", name, (Token::Mark(b'['), _)) => table = Some(name.to_owned()),
+            ("]", "from", (Token::Quoted, file)) => {
+                files.push((table.take(), locate::beside(&unquoted(file).span(&source))))
+            }
+            _ => {}
+        }
+    }
+    files
+}
+
+fn unquoted(loc: Loc) -> Loc {
+    Loc { start: loc.start + 1, end: loc.end - 1 }
+}
+
 impl Gathered {
     fn add(&mut self, source: Arc<Source>) -> Result<()> {
         self.open.push((identity(&source), source.name().to_owned()));
@@ -71,7 +94,7 @@ fn identity(source: &Source) -> PathBuf {
 fn includes(source: &Arc<Source>) -> Result<Vec<Span>> {
     let name = |three: &[(Token, Loc)]| match *three {
         [(Token::Word, word), (Token::Quoted, name), (Token::Mark(b';'), _)] if word.text(source) == "include" => {
-            Some(Loc { start: name.start + 1, end: name.end - 1 }.span(source))
+            Some(unquoted(name).span(source))
         }
         _ => None,
     };

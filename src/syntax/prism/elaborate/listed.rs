@@ -3,7 +3,7 @@
 use super::frame::{Binding, Frame};
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
-use crate::logic::Property;
+use crate::logic::{Member, Property};
 use crate::model::builder::{Sort, Spent};
 use crate::syntax::prism::ast::{self, PropertyFile};
 
@@ -55,12 +55,16 @@ impl<'a> Listed<'a> {
             return Err(clash.clone());
         }
         let (indices, written) = (self.indices.as_ref().map_err(Error::clone)?, self.written);
+        let position = match (&written.ranges[..], &indices[..]) {
+            ([range], &[(_, key)]) => scope.table_under(self.frame, range).and_then(|table| scope.position(table, key)),
+            _ => None,
+        };
         // Each property has a budget of its own.
         scope.builder.spent = Spent::default();
         Ok(Property {
-            name: self
-                .name()
-                .map(|name| name.to_owned() + &self.index().map_or(String::new(), |index| format!("[{index}]"))),
+            name: self.name().map(str::to_owned),
+            member: self.index().map(|index| Member { index, position }),
+            unit: written.unit.map(|unit| self.frame.text(unit).to_owned()),
             text: written.text.clone(),
             formula: scope.formula(self.frame.at(indices), &written.body, Sort::Any)?,
             span: self.frame.span(written.loc),
