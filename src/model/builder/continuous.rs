@@ -59,16 +59,6 @@ fn size(expr: &Expr) -> Expr {
     op(Op::Max, [expr, &expr.negative()])
 }
 
-/// Reads the slot of a flow as it is stored. The wrapping changes no value, and tells this from the flow itself.
-fn stored(slot: Expr) -> Expr {
-    Expr::op(Op::Max, vec![slot, Expr::real(f64::MIN)])
-}
-
-pub(super) fn is_stored(expr: &Expr) -> bool {
-    let is_least = |floor: &Expr| floor.as_real().is_some_and(|floor| floor.value == f64::MIN);
-    matches!(expr.node(), Node::Op(Op::Max, operands) if operands.len() == 2 && is_least(&operands[1]))
-}
-
 impl Builder {
     /// Gives the hidden variables their initial slots. From here on only formulas are read, and those cannot add any.
     pub fn seal(&mut self) {
@@ -185,7 +175,7 @@ impl Builder {
     fn line_of(&mut self, node: &Expr, variable: VarId, clock: VarId, present: &Present) -> Line {
         let [base, slope, since, slack] =
             [Part::Base, Part::Slope, Part::Since, Part::Slack].map(|part| self.part(node, variable, part));
-        let (base, zero) = (if base.is_constant() { base } else { stored(base) }, Expr::var(clock, Type::Int));
+        let zero = Expr::var(clock, Type::Int);
         if since == zero {
             return Line { start: base, slope, slack };
         }
@@ -289,9 +279,6 @@ impl Builder {
     /// Puts in the present values of clocks and flows. Constraints on clocks stay.
     fn with_present_values(&mut self, expr: &Expr, present: &Present) -> Expr {
         expr.substitute(&mut |e| {
-            if is_stored(e) {
-                return Some(e.clone());
-            }
             let variable = self.moving(e)?;
             let node = match e.node() {
                 Node::Element(array, indices) => {

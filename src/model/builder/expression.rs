@@ -3,7 +3,6 @@
 //! A clock is first read as a real variable. A comparison then takes it into a constraint,
 //! and a finished expression that still reads one is refused.
 
-use super::continuous::is_stored;
 use super::size::{check, within_limits};
 use super::types::mismatch;
 use super::{Builder, Site, Sort};
@@ -74,8 +73,11 @@ impl Builder {
 
     /// Whether it reads a clock or a flow outside a constraint.
     pub(super) fn reads_bare_clock(&self, expr: &Expr) -> bool {
-        let is_inside = || expr.node().operands().iter().any(|operand| self.reads_bare_clock(operand));
-        self.has_clocks && !is_stored(expr) && (self.moving(expr).is_some() || is_inside())
+        let mut found = false;
+        if self.has_clocks {
+            expr.walk(&mut |part| found |= self.moving(part).is_some());
+        }
+        found
     }
 
     pub fn mentions_clock(&self, expr: &Expr) -> bool {
