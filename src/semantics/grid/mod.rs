@@ -48,6 +48,8 @@ impl From<Grid> for TimeGrid {
 const FEWEST_TICKS: f64 = 1e3;
 /// The shortest time gets so many ticks where there is room, so that the grid hides far within any interval.
 const AMPLE_TICKS: f64 = 1e5;
+/// A drawn or drifting time with so many ticks is off by less than a part in ten million, which gets no note.
+const FINE_TICKS: f64 = 1e7;
 /// Up to so many ticks, the product of a time and the ticks in a unit rounds to the right one.
 const EXACT: f64 = (1u64 << 50) as f64;
 /// So that a sum of two times is a time.
@@ -93,6 +95,9 @@ impl Grid {
         (1..=6).for_each(|digits| raise(&multiple_of(10i64.pow(digits)), times.longest(), MOST_TICKS / 256.0));
         raise(&tenfold_until(shortest.min(gap), FEWEST_TICKS), horizon, MOST_TICKS);
         raise(&tenfold_until(shortest, AMPLE_TICKS), horizon, EXACT);
+        if times.is_continuous {
+            raise(&|unit| unit.checked_mul(10), horizon, EXACT);
+        }
         Self::Dense(unit)
     }
 
@@ -105,7 +110,10 @@ impl Grid {
             (moved.max(value.abs() * f64::EPSILON), value, span)
         });
         let worst = off.max_by(|a, b| (a.0 / a.1.abs()).total_cmp(&(b.0 / b.1.abs())));
-        let computed = times.computed().find(|(denominator, _)| denominator.is_none_or(|of| unit % of != 0));
+        let is_fine = |size: f64| times.is_continuous && has_ticks(size, unit, FINE_TICKS);
+        let shortest = times.shortest();
+        let mut computed = times.computed.iter().filter(|time| !is_fine(time.size.unwrap_or(shortest)));
+        let computed = computed.find(|time| time.denominator.is_none_or(|of| unit % of != 0)).map(|time| &time.span);
         let crowded = times.closest().into_iter().chain([(0.0, times.shortest())]);
         let mut crowded = crowded.filter(|(low, high)| !has_ticks(high - low, unit, FEWEST_TICKS));
         const MAY: &str = "the answer may be off where so little matters";
@@ -113,7 +121,7 @@ impl Grid {
             (Some((moved, value, span)), ..) => {
                 format!("{tick}, which rounds the time {value} at {span} by {moved:.1e}; {MAY}")
             }
-            (_, Some((_, span)), _) => format!("{tick}, to which the times computed at {span} are rounded; {MAY}"),
+            (_, Some(span), _) => format!("{tick}, to which the times computed at {span} are rounded; {MAY}"),
             (.., Some((low, high))) => {
                 format!("{tick}, so there are only {:.0} from time {low} to {high}; {MAY}", (high - low) * unit as f64)
             }

@@ -7,10 +7,9 @@ use num_traits::ToPrimitive;
 
 use crate::base::source::Span;
 use crate::logic::{Accumulation, Operator, Quantity, StateFormula};
-use crate::model::{Assignment, Branch, Domain, Expr, Model, Node, Op, Ranges, Real, Type, VarId, common_denominator};
+use crate::model::{Branch, Domain, Draw, Expr, Model, Node, Op, Ranges, Real, Type, Value, VarId, common_denominator};
 use crate::semantics::Stream;
 use crate::semantics::race::MAX_TICKS;
-use crate::semantics::reference::Interpreter;
 
 /// A time that reads variables with at most so many valuations is worked out for each.
 const MOST_VALUATIONS: i128 = 256;
@@ -20,15 +19,27 @@ const UNBOUNDED: f64 = (1 << 20) as f64;
 const ENDLESS_WINDOW: f64 = 64.0;
 /// The longest time that is computed from the state. A longer one is taken to be out of reach.
 const LONGEST_COMPUTED: f64 = 1e9;
+/// A number with a larger denominator is a measurement, on whose multiples no ties are meant.
+const MOST_PARTS: i64 = 1 << 20;
 /// The states in which the usual size of a computed time is looked up.
 const SPECIMENS: u64 = 9;
+
+/// A time with too many values to list.
+pub(super) struct Computed {
+    /// One that all its values share.
+    pub denominator: Option<i64>,
+    /// Its usual size.
+    pub size: Option<f64>,
+    pub span: Span,
+}
 
 #[derive(Default)]
 pub struct Times {
     /// Bounds and clock settings.
     listed: Vec<(Real, Span)>,
-    /// Times with too many values to list, each with a common denominator if there is one.
-    computed: Vec<(Option<i64>, Span)>,
+    pub(super) computed: Vec<Computed>,
+    /// The denominators of the numbers from which times are computed.
+    parts: BTreeSet<i64>,
     /// The usual sizes of those, and of drawn delays.
     typical: Vec<f64>,
     /// The longest time of the model.
@@ -36,6 +47,8 @@ pub struct Times {
     /// The latest time in a formula, and whether a path may be followed beyond it.
     deadline: f64,
     is_unbounded: bool,
+    /// Whether the model computes times from draws or from the time itself, and so wants the finest grid there is room for.
+    pub(super) is_continuous: bool,
 }
 
 impl Times {
@@ -54,6 +67,9 @@ impl Times {
             });
         }
         found.extend(model.clock_assignments().map(|set| (&set.value, &set.span)));
+        let timers = model.commands.iter().flat_map(|command| &command.timer);
+        found.extend(timers.clone().map(|timer| (&timer.delay, &timer.span)));
+        times.is_continuous = model.present.is_some() || timers.clone().any(|timer| !timer.delay.is_constant());
         let (mut state, reals) = (initial.to_vec(), std::cell::LazyCell::new(|| RealVariables::of(model, initial)));
         let mut seen = HashSet::new();
         while let Some((time, span)) = found.pop() {
@@ -65,6 +81,9 @@ impl Times {
             } else if time.ty() == Type::Int && !time.is_constant() {
                 times.typical.push(1.0);
                 times.reach(Ranges::new(model).enclose(time).high);
+                if times.is_continuous {
+                    times.add_computed(&reals, time, span);
+                }
             } else if !times.list(model, &mut state, time, span) {
                 times.add_computed(&reals, time, span);
             }
@@ -116,6 +135,9 @@ impl Times {
             }
             return true;
         }
+        if time.reads().1.iter().any(|array| array.cells.len() as i128 > MOST_VALUATIONS) {
+            return false;
+        }
         let ranges: Vec<_> = time.variables().into_iter().map(|read| (read, model[read].domain.range())).collect();
         let size = |(low, high): (i64, i64)| i128::from(high) - i128::from(low) + 1;
         let count = ranges.iter().fold(1i128, |count, &(_, range)| count.saturating_mul(size(range)));
@@ -135,16 +157,21 @@ impl Times {
 
     fn add_computed(&mut self, reals: &RealVariables, time: &Expr, span: &Span) {
         let denominator = reals.denominator(time);
-        // No tie hangs on a continuous draw, so rounding it does no harm.
-        if denominator.is_some() || !reals.is_drawn(time) {
-            self.computed.push((denominator, span.clone()));
-        }
         let values = reals.specimens.iter().filter_map(|state| time.eval_real(state).ok()).map(f64::abs);
         let mut sizes: Vec<f64> = values.filter(|size| size.is_normal()).collect();
         sizes.sort_by(f64::total_cmp);
-        if let Some(&median) = sizes.get(sizes.len() / 2) {
+        let median = sizes.get(sizes.len() / 2).copied();
+        if let Some(median) = median {
             self.typical.push(median);
             self.reach(median);
+        }
+        // No tie hangs on a continuous draw, so rounding it does no harm, unless it scales a clock and so adds up.
+        if denominator.is_some() || !reals.is_drawn(time) || reals.reads_slope(time) {
+            self.computed.push(Computed { denominator, size: median, span: span.clone() });
+        }
+        if self.is_continuous && denominator.is_none() {
+            // The next multiple of a slot, say, is then a whole tick.
+            time.walk(&mut |part| self.parts.extend(part.as_real().and_then(|x| x.exact).map(|x| *x.denom())));
         }
     }
 
@@ -152,14 +179,13 @@ impl Times {
         self.listed.iter().map(|(time, span)| (*time, span))
     }
 
-    pub(super) fn computed(&self) -> impl Iterator<Item = (Option<i64>, &Span)> {
-        self.computed.iter().map(|(denominator, span)| (*denominator, span))
-    }
-
     /// The smallest first, as ties are likeliest among round times.
     pub(super) fn denominators(&self) -> BTreeSet<i64> {
         let listed = self.listed.iter().filter_map(|(time, _)| time.exact.map(|x| *x.denom()).or(decimal(time.value)));
-        listed.chain(self.computed.iter().filter_map(|(denominator, _)| *denominator)).collect()
+        listed
+            .chain(self.computed.iter().filter_map(|time| time.denominator))
+            .chain(self.parts.iter().copied().filter(|&of| of <= MOST_PARTS))
+            .collect()
     }
 
     pub(super) fn shortest(&self) -> f64 {
@@ -198,11 +224,14 @@ fn decimal(x: f64) -> Option<i64> {
 }
 
 fn branches(model: &Model) -> impl Iterator<Item = &Branch> {
-    model.commands.iter().flat_map(|command| &command.branches)
+    model.start.iter().chain(model.commands.iter().flat_map(|command| &command.branches))
 }
 
-fn assignments(model: &Model) -> impl Iterator<Item = &Assignment> {
-    branches(model).flat_map(|branch| &branch.assignments)
+/// Each variable with a value that it may be given. The first cell of an array stands for all.
+fn settings(model: &Model) -> impl Iterator<Item = (VarId, &Expr)> {
+    let assigned = branches(model).flat_map(|branch| &branch.assignments).map(|set| (set.variable, &set.value));
+    let written = branches(model).flat_map(|branch| &branch.writes);
+    assigned.chain(written.filter_map(|write| Some((write.array.variables().next()?, &write.value))))
 }
 
 /// What the real variables can hold.
@@ -211,6 +240,7 @@ struct RealVariables {
     denominators: HashMap<VarId, Option<i64>>,
     /// Those that depend on a continuous draw.
     drawn: HashSet<VarId>,
+    slopes: HashSet<VarId>,
     /// Made up, and not always reachable: small values of the integers, and values that the reals are given.
     specimens: Vec<Vec<i64>>,
 }
@@ -221,13 +251,19 @@ impl RealVariables {
         let start = |variable: VarId| (variable, decimal(f64::from_bits(initial[variable.index()] as u64)));
         let mut this = Self {
             denominators: model.var_ids().filter(|&variable| is_real(variable)).map(start).collect(),
-            drawn: branches(model).flat_map(|b| &b.draws).map(|draw| draw.variable).filter(|&v| is_real(v)).collect(),
+            drawn: model.draws().map(|draw| draw.variable).filter(|&v| is_real(v)).collect(),
+            slopes: model.flows.iter().map(|flow| flow.slope).collect(),
             specimens: (0..SPECIMENS).map(|number| specimen(model, initial, number)).collect(),
         };
+        let moving = model.flows.iter().flat_map(|flow| [flow.variable, flow.slope]);
+        let written =
+            branches(model).flat_map(|branch| &branch.writes).map(|write| &write.array).collect::<HashSet<_>>();
+        let unknown = moving.chain(written.into_iter().flat_map(|array| array.variables()));
+        this.denominators.extend(unknown.filter(|&variable| is_real(variable)).map(|variable| (variable, None)));
         // A denominator that keeps growing soon overflows, so this ends.
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
-            for Assignment { variable, value, .. } in assignments(model).filter(|set| is_real(set.variable)) {
+            for (ref variable, value) in settings(model).filter(|&(variable, _)| is_real(variable)) {
                 has_changed |= this.is_drawn(value) && this.drawn.insert(*variable);
                 let own = this.denominator(value).or(this.is_drawn(value).then_some(1));
                 let common =
@@ -239,7 +275,11 @@ impl RealVariables {
     }
 
     fn is_drawn(&self, value: &Expr) -> bool {
-        value.variables().iter().any(|read| self.drawn.contains(read))
+        representatives(value).any(|read| self.drawn.contains(&read))
+    }
+
+    fn reads_slope(&self, value: &Expr) -> bool {
+        representatives(value).any(|read| self.slopes.contains(&read))
     }
 
     fn denominator(&self, value: &Expr) -> Option<i64> {
@@ -253,6 +293,12 @@ impl RealVariables {
     }
 }
 
+/// The variables that are read by name, and the first cell of each array.
+fn representatives(value: &Expr) -> impl Iterator<Item = VarId> {
+    let (named, arrays) = value.reads();
+    named.into_iter().chain(arrays.into_iter().filter_map(|array| array.variables().next()))
+}
+
 fn specimen(model: &Model, initial: &[i64], number: u64) -> Vec<i64> {
     let (mut state, mut stream) = (initial.to_vec(), Stream::of_path(0, number));
     for (slot, variable) in state.iter_mut().zip(&model.variables) {
@@ -260,17 +306,23 @@ fn specimen(model: &Model, initial: &[i64], number: u64) -> Vec<i64> {
             *slot = (number as i64 % 3).clamp(low, high);
         }
     }
+    model.present.iter().for_each(|present| state[present.ticks.index()] = Value::Real(1.0).to_slot());
+    let mut draw = |draws: &[Draw], state: &mut Vec<i64>| {
+        draws.iter().for_each(|draw| state[draw.variable.index()] = draw.try_sample(state, &mut stream).unwrap_or(0));
+    };
+    // A reset would hide the values that matter.
+    let set = |variable: VarId, value: &Expr, state: &mut Vec<i64>| {
+        if let Some(x) = value.eval_real(state).ok().filter(|x| x.is_normal() && model[variable].domain == Domain::Real)
+        {
+            state[variable.index()] = Value::Real(x).to_slot();
+        }
+    };
     // Twice, as a delay may be drawn by one command and copied by an earlier one.
     for branch in branches(model).chain(branches(model)) {
-        for draw in &branch.draws {
-            state[draw.variable.index()] = Interpreter::new(model, &state).draw(draw, &mut stream).unwrap_or(0);
-        }
-        for set in branch.assignments.iter().filter(|set| model[set.variable].domain == Domain::Real) {
-            // A reset would hide the values that matter.
-            if let Some(slot) = Interpreter::new(model, &state).assigned(set).ok().filter(|&slot| slot != 0) {
-                state[set.variable.index()] = slot;
-            }
-        }
+        draw(&branch.draws, &mut state);
+        branch.assignments.iter().for_each(|assignment| set(assignment.variable, &assignment.value, &mut state));
     }
+    model.flows.iter().for_each(|flow| set(flow.slope, &flow.rate, &mut state));
+    model.commands.iter().flat_map(|command| &command.timer).for_each(|timer| draw(&timer.draws, &mut state));
     state
 }

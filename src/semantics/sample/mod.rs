@@ -45,6 +45,15 @@ impl Interpreter<'_> {
     }
 }
 
+impl Draw {
+    /// As [`Interpreter::draw`], without the cost of a message, which shows the whole state.
+    pub fn try_sample(&self, state: &[i64], stream: &mut Stream) -> Option<i64> {
+        let values =
+            self.arguments.iter().map(|argument| argument.eval_real(state).ok()).collect::<Option<Vec<_>>>()?;
+        sample(self.distribution, &values, stream).ok().map(Value::to_slot)
+    }
+}
+
 /// A sample that its type cannot hold becomes the nearest value that it can, which as a delay is never reached.
 pub fn sample(distribution: Kind, parameters: &[f64], stream: &mut Stream) -> Result<Value, Requirement> {
     require(parameters.iter().all(|x| x.is_finite()), "finite parameters")?;

@@ -1,4 +1,4 @@
-//! Watches atoms that compare clocks, and so change between transitions.
+//! Watches atoms that compare clocks, and so change between transitions, for the stepper of rules and controllers.
 //!
 //! After each transition, the window of each such atom is worked out. The path is then stopped where one opens or
 //! closes, which costs no step and does not alter it.

@@ -82,7 +82,7 @@ self_cell::self_cell! {
 impl<'a> Compiled<'a> {
     pub(super) fn of(model: &'a Model, initial: &[i64], mut watch: Watch, options: PathOptions<'a>) -> Result<Self> {
         let PathOptions { policy, grid, interpret, .. } = options;
-        let timed = TimedAtoms::take(&mut watch, grid);
+        let timed = policy.builtin().is_none().then(|| TimedAtoms::take(&mut watch, grid)).flatten();
         Self::try_new((model, initial.to_vec(), watch, policy, timed), |(model, initial, watch, policy, _)| {
             Kernel::new(Setup { model, initial, watch, policy: *policy, grid, interpret, paired: false })
         })
