@@ -1,8 +1,9 @@
 //! Repeats tests and intervals where the truth is known, and prints their error rates beside the stated ones.
 //!
 //! `cargo bench --bench coverage` prints the tables of `results/statistics.md`. It fails if a sound method errs more
-//! often than chance can explain. With `-- rare` it prints only the table of rare events.
+//! often than chance can explain. With `-- rare` or `-- observations` it prints only that table.
 
+use std::f64::consts::{E, LN_10, SQRT_2};
 use std::process::ExitCode;
 
 use rayon::prelude::*;
@@ -27,16 +28,40 @@ const ERLANG: &str = "ctmc module m n : [0..5]; [] n<5 -> 1 : (n'=n+1); endmodul
 /// Each is a whole run of splitting.
 const RARE_REPEATS: u64 = 200;
 
-fn repeat(model: &str, p: f64, formula: &str, set: impl Fn(&mut Options) + Sync) -> Vec<Answer> {
-    let study = Study::new(Input::text("model", model).unwrap()).constant("p", p).formula(formula);
+/// Waiting times in M/M/1 at half load, from the steady state on: 0 with a chance of 1/2, and otherwise exponential.
+const QUEUE: &str = "dtmc module m wait : double init max(0, exponential(0.5) - 2*ln(2));
+    [serve] true -> (wait'=max(0, wait + exponential(1) - exponential(0.5))); endmodule
+    observe \"o\" [serve] true : wait; endobserve";
+/// Each path reports its own rate, at that rate. So the observations have the density x/2 from 0 to 2.
+const RATES: &str =
+    "pta module m level : double init uniform(0, 2); [report] true after exponential(level) -> true; endmodule
+    observe \"o\" [report] true : level; endobserve";
+/// A link that is up at 3 in 4 steps, in long spells. A frame is sent at every other step, and arrives if it is up.
+const SPELLS: &str = "dtmc module link up : bool init uniform(0, 1) < 0.75;
+    [send] true -> true;
+    [] true -> (up ? 0.1 : 0.3) : (up'=!up) + else : true; endmodule
+    observe \"o\" [send] true : up; endobserve observe \"heard\" [send] up : 1; endobserve";
+
+/// The answers to each of the study's properties, with one seed after the other.
+fn repeat_study(study: &Study, set: impl Fn(&mut Options) + Sync) -> Vec<Vec<Answer>> {
     let once = |seed| {
         let mut options = Options::default();
         (options.alpha, options.beta, options.confidence) = (ERROR, ERROR, 1.0 - ERROR);
         (options.seed, options.threads) = (seed, Some(1));
         set(&mut options);
-        study.check(&options, &Control::default()).unwrap().answers.remove(0)
+        study.check(&options, &Control::default()).unwrap().answers
     };
-    (0..REPEATS).into_par_iter().map(once).collect()
+    let runs: Vec<Vec<Answer>> = (0..REPEATS).into_par_iter().map(once).collect();
+    (0..runs[0].len()).map(|property| runs.iter().map(|run| run[property].clone()).collect()).collect()
+}
+
+fn repeat(model: &str, p: f64, formula: &str, set: impl Fn(&mut Options) + Sync) -> Vec<Answer> {
+    repeat_study(&Study::new(Input::text("model", model).unwrap()).constant("p", p).formula(formula), set).remove(0)
+}
+
+/// Whether chance can explain so many errors of a method that keeps to the stated rate.
+fn is_explained(wrong: u64) -> bool {
+    wrong == 0 || Binomial::new(ERROR, REPEATS).unwrap().sf(wrong - 1) > 1e-4
 }
 
 /// Prints a row, and says whether its errors are few enough. Hoeffding's count is for a value of this range.
@@ -48,14 +73,79 @@ fn row(case: &str, answers: &[Answer], is_wrong: impl Fn(&Answer) -> bool, range
     let hoeffding = if range.is_finite() { format!("{hoeffding:.0}") } else { "none".into() };
     let (method, rate) = (answers[0].method, 100.0 * wrong as f64 / REPEATS as f64);
     println!("| {case} | `{method}` | {}% | {rate:.2}% | {paths} | {hoeffding} |", 100.0 * ERROR);
-    let explained = wrong == 0 || Binomial::new(ERROR, REPEATS).unwrap().sf(wrong - 1) > 1e-4;
-    explained || answers[0].guarantee == Some(Guarantee::Asymptotic)
+    is_explained(wrong) || answers[0].guarantee == Some(Guarantee::Asymptotic)
 }
 
 fn heading(case: &str) {
     println!(
         "\n| {case} | Method | Stated error | Measured | Mean paths | Chernoff-Hoeffding |\n|---|---|--:|--:|--:|--:|"
     );
+}
+
+/// Prints a row for each formula, with the true value of its number. Says whether the sound ones kept their rate.
+fn observation_rows(
+    model: (&str, &str),
+    stop: &str,
+    set: impl Fn(&mut Options) + Sync,
+    cases: &[(String, f64)],
+) -> bool {
+    let study = Study::new(Input::text("model", model.1).unwrap());
+    let study = cases.iter().fold(study, |study, (formula, _)| study.formula(formula));
+    let row = |((formula, truth), answers): (&(String, f64), Vec<Answer>)| {
+        // Each test is of a claim that is barely false.
+        let is_wrong = |answer: &&Answer| match answer.yes_or_no {
+            true => answer.verdict == Some(true),
+            false => answer.lower > Some(*truth) || answer.upper < Some(*truth),
+        };
+        let wrong = answers.iter().filter(is_wrong).count() as u64;
+        let paths = answers.iter().filter_map(|answer| answer.samples).sum::<u64>() / REPEATS;
+        let (name, method, rate) = (model.0, answers[0].method, 100.0 * wrong as f64 / REPEATS as f64);
+        println!(
+            "| `{formula}` | {name} | {truth:.4} | {stop} | `{method}` | {}% | {rate:.2}% | {paths} |",
+            100.0 * ERROR
+        );
+        is_explained(wrong) || answers[0].guarantee == Some(Guarantee::Asymptotic)
+    };
+    cases.iter().zip(repeat_study(&study, set)).map(row).filter(|held| !held).count() == 0
+}
+
+fn observations() -> bool {
+    println!("\n| Observations | Model | True value | Stop | Method | Stated error | Measured | Mean paths |");
+    println!("|---|---|--:|---|---|--:|--:|--:|");
+    let up_to = |end: u32, cases: &[(&str, f64)]| -> Vec<_> {
+        cases.iter().map(|(operator, truth)| (format!("{operator} [ C<={end} ]"), *truth)).collect()
+    };
+    let (mean, tail, share) =
+        (("mean{\"o\"}=?", 1.0), ("quantile{\"o\", 0.95}=?", 2.0 * LN_10), ("share{\"o\" <= 2}=?", 1.0 - 0.5 / E));
+    let (zero, extreme) = (("quantile{\"o\", 0.4}=?", 0.0), ("quantile{\"o\", 0.99}=?", 2.0 * 50f64.ln()));
+    let tests = [
+        ("mean{\"o\"}<=0.9999", mean.1),
+        ("quantile{\"o\", 0.95}<=4.605", tail.1),
+        ("share{\"o\" <= 2}>=0.8161", share.1),
+    ];
+    let rates = [
+        ("mean{\"o\"}=?", 4.0 / 3.0),
+        ("quantile{\"o\", 0.5}=?", SQRT_2),
+        ("share{\"o\" < 1}=?", 0.25),
+        ("count{\"o\"}=?", 5.0),
+    ];
+    let heard = |end: &str| (format!("count{{\"heard\"}}=? [ C<=20 ] / count{{\"o\"}}=? [ C<=20 ]{end}"), 0.75);
+    let (queue, spells) = (("queue", QUEUE), ("spells", SPELLS));
+    let within = |share: f64| move |options: &mut Options| options.rel_width = Some(share);
+    let sound = |options: &mut Options| (options.rel_width, options.interval) = (Some(0.1), Some(Guarantee::Sound));
+    let held = [
+        observation_rows(
+            queue,
+            "7%",
+            within(0.07),
+            &up_to(20, &[&[mean, tail, share, zero, extreme][..], &tests].concat()),
+        ),
+        observation_rows(queue, "30 paths", |options| options.samples = Some(30), &up_to(500, &[mean, tail, share])),
+        observation_rows(("rates", RATES), "7%", within(0.07), &up_to(5, &rates)),
+        observation_rows(spells, "2%", within(0.02), &[heard(""), heard(" >= 0.7501")]),
+        observation_rows(spells, "10%, sound", sound, &up_to(20, &[("mean{\"o\"}=?", 0.75)])),
+    ];
+    !held.contains(&false)
 }
 
 fn rare_events() {
@@ -92,6 +182,9 @@ fn main() -> ExitCode {
         rare_events();
         return ExitCode::SUCCESS;
     }
+    if std::env::args().any(|argument| argument == "observations") {
+        return if observations() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
     let mut held = true;
     heading("Test");
     for (threshold, delta, truths) in [
@@ -123,6 +216,7 @@ fn main() -> ExitCode {
     let answers = repeat(COIN, 0.02, "P=? [ X s=1 ]", |options| options.rel_width = Some(0.1));
     let misses = |answer: &Answer| answer.lower > Some(0.02) || answer.upper < Some(0.02);
     held &= row("`P=? [ X s=1 ]`, relative width 0.1, true 0.02", &answers, misses, 1.0, 0.002);
+    held &= observations();
     rare_events();
     if held { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

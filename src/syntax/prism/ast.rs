@@ -203,6 +203,15 @@ pub enum Quantity {
     Reward(Option<Term>, Accumulation),
     /// With the goal.
     Time(Term),
+    /// With the observation's name, without its quotes.
+    Observations(Statistic, Reference, Accumulation),
+}
+
+pub enum Statistic {
+    Mean,
+    Quantile(Term),
+    Share(Comparison, Term),
+    Count,
 }
 
 pub enum Accumulation {

@@ -16,9 +16,10 @@ const double p;
 const int top;
 module walk
   x : [0..top];
-  [] true -> p : (x'=x+1) + 1-p : (x'=0);
+  [move] true -> p : (x'=x+1) + 1-p : (x'=0);
 endmodule
-rewards true : x/3; endrewards";
+rewards true : x/3; endrewards
+observe \"height\" [move] x>0 : x/3; endobserve";
 
 struct Channels {
     rank: usize,
@@ -99,6 +100,14 @@ fn a_sweep_of_several_properties_gives_what_one_thread_gives() {
     let formulas = ["P=? [ F<=9 x=3 ]", "P=? [ F P=? [ X x=1 ]>0.2 ]", "R=? [ C<=20 ]", "P>0.01 [ F<=9 x=2 ]"];
     let report = on_ranks_as_alone(&walk("0.4:0.1:0.5", 99, &formulas), 1_000_000);
     assert_eq!((report.answers.len(), report.failures.len()), (6, 2));
+}
+
+#[test]
+fn observations_are_pooled_as_on_one_thread() {
+    let formulas = ["quantile{\"height\", 0.9}=? [ C<=9 ]", "mean{\"height\"}=? [ C<=5 ]"];
+    let report = on_ranks_as_alone(&walk("0.5", 99, &formulas), 100_000);
+    // Of the 4 observations that a path makes on average, 0.75 are at 3 or higher, and 0.3125 at 4 or higher.
+    assert_eq!((report.answers.len(), report.answers[0].value), (2, Some(1.0)));
 }
 
 #[test]

@@ -78,6 +78,11 @@ impl Scope<'_> {
             ast::Quantity::Time(goal) => {
                 Quantity::Expectation(Measure::Time, Accumulation::Until(self.state_formula(frame, goal)?))
             }
+            ast::Quantity::Observations(statistic, name, over) => {
+                let (observations, statistic) =
+                    (self.observations(frame, &model, name)?, self.statistic(frame, statistic)?);
+                Quantity::Observations(statistic, observations, self.accumulation(frame, over)?)
+            }
             ast::Quantity::Reward(structure, accumulation) => {
                 let id = self.reward_structure(frame, loc, &model, structure.as_ref())?;
                 Quantity::Expectation(Measure::Reward(id), self.accumulation(frame, accumulation)?)

@@ -16,7 +16,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::{Source, Span};
 use crate::logic::Operator;
 use crate::model::builder::{Builder, Sort, given_twice, given_value, missing_constant};
-use crate::model::{Expr, Model, Type};
+use crate::model::{Expr, Model, ObservationId, Type};
 use crate::syntax::prism::ast::{self, DefinitionKind, Loc, PrismFile, Range, Reference, Term, TermKind};
 use crate::syntax::unknown;
 
@@ -103,6 +103,8 @@ pub struct Scope<'a> {
     pub lacks_labels: bool,
     /// By their names, once a property has asked for one.
     pub reward_numbers: Option<HashMap<String, usize>>,
+    /// By their own names and by those of their families, likewise.
+    pub observation_ids: Option<HashMap<String, Vec<ObservationId>>>,
     pub imported: super::Imported,
     /// The operators of the state formula that is being read.
     pub operators: Vec<(Operator, Span)>,

@@ -5,8 +5,10 @@ use crate::base::error::Result;
 use crate::logic::{FilterKind, Optimum};
 use crate::model::Comparison;
 use crate::syntax::filters;
-use crate::syntax::prism::ast::{Accumulation, Filter, Quantity, Query, Term, TermKind};
+use crate::syntax::prism::ast::{Accumulation, Filter, Quantity, Query, Reference, Statistic, Term, TermKind};
 use crate::syntax::prism::lexer::Token;
+
+const STATISTICS: [&str; 4] = ["mean", "quantile", "share", "count"];
 
 fn optimum(word: &str) -> Option<Optimum> {
     match word {
@@ -39,6 +41,7 @@ impl<'a> Parser<'a> {
             return self.query(letter, direction).map(Some);
         }
         match (word, after) {
+            _ if self.statistic_follows() => self.query(word, None).map(Some),
             ("filter", Token::Mark(b'(')) => self.filter().map(Some),
             ("multi", Token::Mark(b'(')) => {
                 Err(self.unsupported("multi-objective properties (`multi`) are not supported"))
@@ -50,6 +53,43 @@ impl<'a> Parser<'a> {
             _ if self.grammar == Grammar::Path => self.temporal(),
             _ => Ok(None),
         }
+    }
+
+    /// Tells `count{"o"}=?` from the variable in `P=? [ F n=count {"init"} ]`, by what follows the braces.
+    fn statistic_follows(&self) -> bool {
+        let close = || (2..).find(|&by| matches!(self.ahead(by).0, Token::Mark(b'{' | b'}') | Token::End));
+        let is_filter = || close().is_some_and(|close| matches!(self.ahead(close + 1).0, Token::Mark(b']' | b'{')));
+        STATISTICS.contains(&self.text()) && self.ahead(1).0 == Token::Mark(b'{') && !is_filter()
+    }
+
+    /// What stands in the braces after this word.
+    fn observed(&mut self, word: &str) -> Result<(Statistic, Reference)> {
+        let example = match word {
+            "quantile" => "quantile{\"latency\", 0.95}".into(),
+            "share" => "share{\"latency\" <= 0.1}".into(),
+            _ => format!("{word}{{\"latency\"}}"),
+        };
+        let expected =
+            |parser: &Self, what| parser.expected(what).help(format!("write, for example, {example}=? [ C<=100 ]"));
+        self.advance();
+        if self.peek() != Token::Quoted {
+            return Err(expected(self, "the name of an observation, in quotes"));
+        }
+        let name = self.quoted()?;
+        let observation = self.within(Grammar::State, |parser| parser.reference(name))?;
+        let argument = |parser: &mut Self| {
+            parser.advance();
+            parser.within(Grammar::State, Self::term)
+        };
+        let statistic = match (word, self.peek()) {
+            ("mean", _) => Statistic::Mean,
+            ("count", _) => Statistic::Count,
+            ("quantile", Token::Mark(b',')) => Statistic::Quantile(argument(self)?),
+            ("quantile", _) => return Err(expected(self, "`,` and a share")),
+            (_, Token::Compare(comparison)) => Statistic::Share(comparison, argument(self)?),
+            _ => return Err(expected(self, "a comparison with a number")),
+        };
+        if self.eat_mark(b'}') { Ok((statistic, observation)) } else { Err(expected(self, "`}`")) }
     }
 
     /// Tells the quantifier in `E [ F a ]` from the variable `E[1]`.
@@ -86,7 +126,12 @@ impl<'a> Parser<'a> {
 
     fn query(&mut self, letter: &str, mut direction: Option<Optimum>) -> Result<TermKind> {
         let start = self.advance();
-        let structure = self.braced()?;
+        let observed = STATISTICS.contains(&letter).then(|| self.observed(letter)).transpose()?;
+        if observed.is_some() && optimum(self.text()).is_some() {
+            let error = self.unsupported("observations have no minimum or maximum over adversaries");
+            return Err(error.help("leave it out, and name an adversary with option `adversary`"));
+        }
+        let structure = if observed.is_none() { self.braced()? } else { None };
         if direction.is_none() {
             direction = optimum(self.text());
             self.next += usize::from(direction.is_some());
@@ -98,6 +143,9 @@ impl<'a> Parser<'a> {
         };
         self.expect_mark(b'[')?;
         let quantity = self.within(Grammar::Path, |parser| {
+            if let Some((statistic, observation)) = observed {
+                return Ok(Quantity::Observations(statistic, observation, parser.observed_stretch()?));
+            }
             Ok(match letter {
                 "P" => Quantity::Probability(parser.term()?),
                 "S" => Quantity::Steady(parser.term()?),
@@ -150,6 +198,13 @@ impl<'a> Parser<'a> {
         } else {
             Accumulation::Until(self.goal("`F goal`, `C<=t`, `C`, `I=t` or `S`")?)
         })
+    }
+
+    fn observed_stretch(&mut self) -> Result<Accumulation> {
+        match (self.text(), self.ahead(1).0) {
+            ("C", Token::Compare(Comparison::AtMost)) | ("F", _) => self.accumulation(),
+            _ => Err(self.expected("`C<=t` or `F goal`").help("observations are taken up to a time, or up to a goal")),
+        }
     }
 
     fn goal(&mut self, what: &str) -> Result<Term> {
