@@ -8,6 +8,7 @@ mod exact;
 mod examples;
 mod export;
 mod flags;
+mod forms;
 mod install;
 mod jani;
 mod layers;

@@ -85,6 +85,9 @@ pub fn stray_character(source: &Arc<Source>, at: usize) -> Error {
         '"' if line == rest => ("this quote is never closed".into(), "end the name with \"; a file may be cut short"),
         '.' if rest == "." => ("the text ends with `.`".into(), "write what must follow; a file may be cut short"),
         '"' => ("this quote is never closed".into(), "end the name with \" on the same line"),
+        '.' if source.text()[..at].ends_with(|c: char| c.is_ascii_alphabetic() || c == ']') => {
+            ("unexpected `.`".into(), "a variable needs no module before it, and a queue has size(q) and head(q).NAME")
+        }
         '.' => ("unexpected `.`".into(), "a decimal point needs a digit after it, as in 1.0; a range is [0..9]"),
         '#' => ("unexpected `#`".into(), "a comment starts with //"),
         '%' => ("unexpected `%`".into(), "a remainder is mod(a, n), and a comment starts with //"),

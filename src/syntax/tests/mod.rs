@@ -3,6 +3,7 @@
 mod builder;
 mod families;
 mod files;
+mod forms;
 mod models;
 mod properties;
 

@@ -43,6 +43,8 @@ struct Slice {
     array: Arc<Array>,
     /// Two cells that different modules own, or as many as there are.
     owned: Vec<VarId>,
+    /// The constant that all cells are, as the capacities of queues usually are.
+    shared: Option<Expr>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -53,6 +55,8 @@ pub enum Part {
     Capacity,
     /// It takes one more index, the place in the ring.
     Field(usize),
+    /// What a field holds where there is no entry.
+    Blank(usize),
 }
 
 /// The variable or queue that a reference means.
@@ -169,6 +173,9 @@ impl Scope<'_> {
             Part::Value => Some(self.builder.read(variable)),
             Part::Head => Some(self.builder.read(VarId(variable.0 + 1))),
             Part::Capacity => Some(Expr::int(self.cells.capacities[&variable].into())),
+            Part::Blank(field) => {
+                self.cells.ring(variable, field).next().map(|cell| blank(self.builder.model[cell].domain))
+            }
             Part::Field(_) => None,
         }
     }
@@ -213,8 +220,9 @@ impl Scope<'_> {
         if is_clock(first) && self.model.is_none() {
             self.builder.now(site)?;
         }
+        let shared = cells.iter().all(|cell| cell.is_constant() && cell == first).then(|| first.clone());
         let array = Array::new(frame.slice_name(name, &key.1), first.ty(), keys(indices), cells, None);
-        Ok(self.cells.slices.entry(key).or_insert(Slice { array, owned }).clone())
+        Ok(self.cells.slices.entry(key).or_insert(Slice { array, owned, shared }).clone())
     }
 
     /// A field needs the place in the ring.
@@ -222,8 +230,8 @@ impl Scope<'_> {
         if let Some(cell) = self.fixed(frame, selected)?.and_then(|variable| self.cell(variable, part)) {
             return Ok(cell);
         }
-        let array = self.slice(frame, selected, part)?.array;
-        Ok(Expr::element(&array, open_indices(&selected.indices).chain(place).collect()))
+        let Slice { array, shared, .. } = self.slice(frame, selected, part)?;
+        Ok(shared.unwrap_or_else(|| Expr::element(&array, open_indices(&selected.indices).chain(place).collect())))
     }
 
     /// The variable that is selected or, if the state selects, one of its kind.
@@ -232,13 +240,6 @@ impl Scope<'_> {
             Some(variable) => Ok(variable),
             None => Ok(self.slice(frame, selected, Part::Value)?.array.variables().next().expect("a slice has a cell")),
         }
-    }
-
-    /// What a field of a queue holds where there is no entry.
-    pub fn blank(&mut self, frame: Frame, queue: &Selected, field: usize) -> Result<Expr> {
-        let size = self.example(frame, queue)?;
-        let cell = self.cells.ring(size, field).next().expect("a ring has a cell");
-        Ok(blank(self.builder.model[cell].domain))
     }
 
     pub fn write_part(
@@ -257,7 +258,7 @@ impl Scope<'_> {
                 vec![variable]
             }
             None => {
-                let Slice { array, owned } = self.slice(frame, selected, part)?;
+                let Slice { array, owned, .. } = self.slice(frame, selected, part)?;
                 let indices =
                     open_indices(&selected.indices).chain(place).map(|index| self.builder.as_value(site, index));
                 effects.writes.push(Write { array, indices: indices.collect::<Result<_>>()?, value, span });

@@ -7,8 +7,8 @@ use super::frame::Frame;
 use super::module::Ports;
 use super::scope::{Scope, Symbol};
 use crate::base::error::Result;
-use crate::model::builder::{Sort, converted};
-use crate::model::{Assignment, Branch, Command, Comparison, Expr, ModelType, ModuleId, Op, Real, Timer, Type, Write};
+use crate::model::builder::Sort;
+use crate::model::{Assignment, Branch, Command, Comparison, Expr, ModelType, ModuleId, Op, Real, Type, Write};
 use crate::syntax::prism::ast::{self, Change, Loc, Reference, Repeated, Term, TermKind};
 
 /// What one branch of a module sets.
@@ -54,12 +54,14 @@ impl Scope<'_> {
             return Ok(());
         }
         let markovian = written.markovian || (kind == ModelType::Ctmc && !written.listens);
-        let (timer, branches) = self.conditionally(|scope| {
+        let (delay, branches) = self.conditionally(|scope| {
             if is_ruled_out {
                 scope.draws.rule_out();
             }
-            let timer = written.delay.as_ref().map(|delay| scope.timer(frame, delay)).transpose()?;
-            scope.branches(frame, module, &written.branches, markovian).map(|branches| (timer, branches))
+            let delay =
+                |term| scope.with_draws(|scope| scope.value(frame, term, Sort::Number)).map(|read| (term, read));
+            let delay = written.delay.as_ref().map(delay).transpose()?;
+            scope.branches(frame, module, &written.branches, markovian).map(|branches| (delay, branches))
         })?;
         if is_ruled_out {
             return Ok(());
@@ -68,15 +70,12 @@ impl Scope<'_> {
             let error = frame.error(written.loc, "this command has no branch, as its ranges are empty");
             return Err(error.help("add `+ else : true`, or rule the command out in its guard"));
         }
+        let timer = delay.map(|(term, (delay, draws))| self.builder.add_timer(frame.site(term.loc), draws, delay));
+        let timer = timer.transpose()?.map(Box::new);
         let port = *port.get_or_insert_with(|| self.builder.add_port(module));
         self.builder
             .add_command(port, Command { module, guard, markovian, branches, timer, span: frame.span(written.loc) });
         Ok(())
-    }
-
-    fn timer(&mut self, frame: Frame, term: &Term) -> Result<Box<Timer>> {
-        let (delay, draws) = self.with_draws(|scope| scope.value(frame, term, Sort::Number))?;
-        self.builder.add_timer(frame.site(term.loc), draws, delay).map(Box::new)
     }
 
     fn branches(
@@ -139,11 +138,10 @@ impl Scope<'_> {
         }
         let Symbol::Variable(number) = self.symbol(frame, target.name)? else { return refuse("not a variable") };
         let selected = self.plain_variable(frame, target, number)?;
-        let (variable, site) = (self.example(frame, &selected)?, frame.site(term.loc));
-        let value = self.expr(frame, term)?;
+        let variable = self.example(frame, &selected)?;
         let value = match self.builder.is_clock(variable) {
-            true => Sort::Number.check(site, value)?,
-            false => converted(site, value, self.builder.read(variable).ty(), Some(name))?,
+            true => self.sorted(frame, term, Sort::Number)?,
+            false => self.typed(frame, term, self.builder.read(variable).ty(), name)?,
         };
         self.write_part(frame, loc, (&selected, Part::Value, None), value, effects)
     }

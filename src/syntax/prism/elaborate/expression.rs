@@ -5,8 +5,8 @@ use super::frame::Frame;
 use super::function::has_parameter;
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
-use crate::model::builder::{self, Sort, deeper, within_limits};
-use crate::model::{Comparison, Expr, Op, Real};
+use crate::model::builder::{self, Sort, converted, deeper, within_limits};
+use crate::model::{Comparison, Expr, Op, Real, Type};
 use crate::syntax::prism::ast::{Loc, Term, TermKind};
 
 impl Scope<'_> {
@@ -125,7 +125,22 @@ impl Scope<'_> {
     }
 
     pub fn sorted(&mut self, frame: Frame, term: &Term, sort: Sort) -> Result<Expr> {
-        sort.check(frame.site(term.loc), self.expr(frame, term)?)
+        let expr = if sort == Sort::Bool { self.condition(frame, term) } else { self.expr(frame, term) };
+        sort.check(frame.site(term.loc), expr?)
+    }
+
+    /// The value for a variable, a field or a parameter, which `target` names in an error.
+    pub fn typed(&mut self, frame: Frame, term: &Term, ty: Type, target: &str) -> Result<Expr> {
+        let expr = if ty == Type::Bool { self.condition(frame, term) } else { self.expr(frame, term) };
+        converted(frame.site(term.loc), expr?, ty, Some(target))
+    }
+
+    /// A term where a condition is wanted. There a draw of `bernoulli` is one.
+    fn condition(&mut self, frame: Frame, term: &Term) -> Result<Expr> {
+        let expr = self.expr(frame, term)?;
+        let is_coin = matches!(&term.kind, TermKind::Call(callee, _)
+            if frame.text(frame.renamed(callee.name)) == "bernoulli" && self.function_named(frame, callee.name, 1).is_none());
+        Ok(if is_coin { Expr::compare(expr, Comparison::Equal, Expr::int(1)) } else { expr })
     }
 
     /// A guard or an invariant.

@@ -7,7 +7,7 @@ use super::frame::Frame;
 use super::reference::check_arity;
 use super::scope::{Definition, Member, Scope, Symbol};
 use crate::base::error::{Error, Result};
-use crate::model::builder::{Sort, converted};
+use crate::model::builder::Sort;
 use crate::model::{self, Comparison, DistributionKind, Expr, Node, Op, Type};
 use crate::syntax::prism::ast::{DefinitionKind, Fold, Function, Loc, Reference, Term, miscounted};
 
@@ -180,7 +180,7 @@ impl Scope<'_> {
         check_count(frame, loc, callee.name, parameters.len(), terms)?;
         let mut arguments = Vec::new();
         for (&(name, ty), term) in parameters.iter().zip(terms) {
-            arguments.push(converted(frame.site(term.loc), self.expr(frame, term)?, ty, Some(home.text(name)))?);
+            arguments.push(self.typed(frame, term, ty, home.text(name))?);
         }
         self.member(frame, callee, index, &arguments)
     }

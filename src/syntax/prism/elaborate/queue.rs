@@ -6,7 +6,6 @@ use super::frame::Frame;
 use super::function::check_count;
 use super::scope::{Scope, Symbol};
 use crate::base::error::Result;
-use crate::model::builder::{Sort, converted};
 use crate::model::{Comparison, Expr, Op, Type};
 use crate::syntax::prism::ast::{Loc, Reference, Term, TermKind};
 
@@ -137,7 +136,7 @@ impl Scope<'_> {
         }
         let mut values = Vec::new();
         for ((name, ty), term) in fields.into_iter().zip(terms) {
-            values.push(converted(frame.site(term.loc), self.value(frame, term, Sort::Any)?, ty, Some(name))?);
+            values.push(self.typed(frame, term, ty, name)?);
         }
         pushes.push((values, loc));
         Ok(())
@@ -155,7 +154,7 @@ impl Scope<'_> {
         if let Some(loc) = pop {
             let first = self.first_cell(frame, &queue, &size, "cannot be popped")?;
             for field in 0..self.variable_names[queue.name].fields.len() {
-                let blank = self.blank(frame, &queue, field)?;
+                let blank = self.read_part(frame, &queue, Part::Blank(field), None)?;
                 self.write_part(frame, loc, (&queue, Part::Field(field), Some(first.clone())), blank, effects)?;
             }
             let next = wrapped(plus(&first, 1));

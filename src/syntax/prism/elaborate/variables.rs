@@ -6,7 +6,7 @@ use super::cells::blank;
 use super::frame::Frame;
 use super::scope::{Scope, Symbol};
 use crate::base::error::Result;
-use crate::model::builder::{Sort, constant, converted, int_domain};
+use crate::model::builder::{Sort, constant, int_domain};
 use crate::model::{Assignment, Branch, Comparison, Domain, Expr, Initial, ModuleId, Queue, Value, VarId, Variable};
 use crate::syntax::limits::MAX_MEMBERS;
 use crate::syntax::prism::ast::{self, Index, Term};
@@ -192,9 +192,8 @@ impl Scope<'_> {
 
     fn initial_value(&mut self, frame: Frame, term: &Term, id: VarId, start: &mut Start) -> Result<()> {
         let (site, name) = (frame.site(term.loc), self.builder.model[id].name.clone());
-        let (value, draws) = self.with_draws(|scope| scope.expr(frame, term))?;
+        let (value, draws) = self.with_draws(|scope| scope.typed(frame, term, scope.builder.read(id).ty(), &name))?;
         let value = self.builder.clock_free(site, value, "an initial value")?;
-        let value = converted(site, value, self.builder.read(id).ty(), Some(&name))?;
         let model = &self.builder.model;
         let parts = draws.iter().flat_map(|draw| draw.arguments.iter().chain([&draw.when])).chain([&value]);
         let read: Vec<_> = parts.flat_map(Expr::variables).collect();

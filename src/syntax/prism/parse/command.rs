@@ -5,7 +5,9 @@ use hashbrown::HashSet;
 use super::{EQUALS, Parser};
 use crate::base::error::Result;
 use crate::model::Comparison;
-use crate::syntax::prism::ast::{Branch, Change, Command, Module, ModuleContent, Reference, Repeated, Update};
+use crate::syntax::prism::ast::{
+    Branch, Change, Command, Module, ModuleContent, Reference, Repeated, Term, TermKind, Update,
+};
 use crate::syntax::prism::lexer::Token;
 
 /// The brackets of a Markovian command.
@@ -45,7 +47,7 @@ impl Parser<'_> {
             return Err(self.error(self.here(), "`after` follows a guard").help("write `true after …`"));
         }
         let guard = self.term()?;
-        let delay = self.eat_word("after").then(|| self.term()).transpose()?;
+        let delay = self.eat_word("after").then(|| self.delay()).transpose()?;
         if let (true, Some(delay)) = (listens, &delay) {
             let error = self.error(delay.loc, "a listener cannot have `after`, since it never delays its action");
             return Err(error.help("put the delay on the command that has the action without `?`"));
@@ -64,6 +66,20 @@ impl Parser<'_> {
             return Err(error.help("write `0.5 : (x'=1) + 0.5 : (x'=2)`; join simultaneous assignments with `&`"));
         }
         Ok(Command { action, markovian, listens, guard, delay, branches, is_indexed: self.indexed_since(start), loc })
+    }
+
+    fn delay(&mut self) -> Result<Term> {
+        if self.peek() == Token::Mark(b'[') {
+            return Err(self.expected("a delay").help("draw it from an interval with `after uniform(1, 5)`"));
+        }
+        let delay = self.term()?;
+        if matches!(&delay.kind, TermKind::Call(function, _) if function.name.text(self.source) == "exp") {
+            self.warn(delay.loc, "this delay is fixed, as `exp` is the function; a draw is `exponential(rate)`");
+        }
+        if self.peek() == Token::Word {
+            return Err(self.expected("`->`").help("a delay has no unit; write all times in one, as in `after 5e-3`"));
+        }
+        Ok(delay)
     }
 
     /// Whether `push(` or `pop(` is so many tokens ahead.
