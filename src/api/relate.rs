@@ -81,6 +81,7 @@ impl Study {
             }
             budget::require_unbroken()?;
             require_declared(hidden, "action", &model.actions)?;
+            model = model.plain("a quotient", |_| false)?.into_owned();
             let first_delay = (model.kind == ModelType::Pta).then_some(model.actions.len() as u32);
             if first_delay.is_some() {
                 model = digital_mdp(&model, &mut warnings)?;

@@ -7,7 +7,7 @@ use rand_distr::Exp1;
 
 use super::stack::{DeepDrop, on_large_stack};
 use crate::base::error::{Error, Result};
-use crate::model::{Domain, Model, ModelType, Value};
+use crate::model::{Branch, Domain, Form, Model, ModelType, Value};
 use crate::semantics::adversary::{self, Decision, EnabledChoices, Game, Memory, Move, Timing};
 use crate::semantics::race::{MAX_TICKS, out_of_time};
 use crate::semantics::reference::Interpreter;
@@ -57,6 +57,8 @@ struct Path {
     /// The steps or ticks that have passed, and the time spent waiting for rates. One of the two is 0.
     ticks: i64,
     waited: f64,
+    /// Why the initial values could not be drawn.
+    fault: Option<Error>,
 }
 
 /// A way to leave the current state.
@@ -74,22 +76,42 @@ pub struct Choice {
 }
 
 impl Path {
-    fn start(initial: &[i64], seed: u64) -> Self {
-        Self { state: initial.to_vec(), stream: Stream::of_path(seed, 0), ticks: 0, waited: 0.0 }
+    fn start(game: &Game, initial: &[i64], seed: u64) -> Self {
+        let mut path =
+            Self { state: initial.to_vec(), stream: Stream::of_path(seed, 0), ticks: 0, waited: 0.0, fault: None };
+        path.fault = game.model.start.iter().try_for_each(|update| path.update(game, &[update], 0)).err();
+        path
+    }
+
+    /// Makes the draws and the updates of these branches, after a delay.
+    fn update(&mut self, game: &Game, branches: &[&Branch], delay: i64) -> Result<()> {
+        let (mut before, draws) = (self.state.clone(), branches.iter().flat_map(|branch| &branch.draws));
+        for draw in draws.clone() {
+            before[draw.variable.index()] = Interpreter::new(game.model, &before).draw(draw, &mut self.stream)?;
+        }
+        game.next_state(&before, delay, branches, &mut self.state)?;
+        draws.for_each(|draw| self.state[draw.variable.index()] = 0);
+        Ok(())
     }
 }
 
 impl Simulator {
-    pub(super) fn new(model: Model, initial: Vec<i64>, seed: u64) -> Self {
+    pub(super) fn new(model: &Model, initial: Vec<i64>, seed: u64) -> Result<Self> {
+        const WHO: &str = "a `Simulator`";
+        model.require_only(&[Form::Listener, Form::Write, Form::Start], WHO)?;
+        let model = model.without_listeners(WHO)?.into_owned();
         let is_pta = model.kind == ModelType::Pta;
         let grid = if is_pta { Grid::suiting(&Times::of(&model, &initial, &[], None)) } else { Grid::Digital };
         let rules = DeepDrop::new(Rules::new(model, |model| Game::new(model, grid, Memory::default())));
-        Self { rules, path: Path::start(&initial, seed), initial }
+        let path = Path::start(rules.borrow_dependent(), &initial, seed);
+        path.fault.clone().map_or(Ok(Self { rules, path, initial }), Err)
     }
 
     /// Goes back to the initial state and to time 0. The same seed and the same steps give the same path.
+    /// An error in drawing the initial values is reported by the next step.
     pub fn reset(&mut self, seed: u64) {
-        self.path = Path::start(&self.initial, seed);
+        self.path = on_large_stack(|| Ok(Path::start(self.game(), &self.initial, seed)))
+            .unwrap_or_else(|error| Path { fault: Some(error), ..self.path.clone() });
     }
 
     /// The model's time; steps in a `dtmc` or an `mdp`.
@@ -131,7 +153,9 @@ impl Simulator {
                 let window = window.intervals().iter().filter(|_| model.kind == ModelType::Pta);
                 Choice {
                     action: model[racer.sync].action.map(|action| model[action].clone()),
-                    commands: commands.map(|it| (model[it.module].name.clone(), it.span.line())).collect(),
+                    commands: commands
+                        .map(|it| (model[it.module].name.trim_end_matches('?').to_owned(), it.span.line()))
+                        .collect(),
                     window: window.map(|delays| (self.in_units(delays.first), self.in_units(delays.last))).collect(),
                 }
             });
@@ -192,23 +216,20 @@ impl Simulator {
     }
 
     fn fire(&self, chosen: &Move, path: &mut Path) -> Result<()> {
-        let (game, mut before, mut branches) = (self.game(), path.state.clone(), Vec::new());
+        let (game, mut branches) = (self.game(), Vec::new());
         for &command in &chosen.commands {
             let weights = Interpreter::new(game.model, &path.state).weights(command)?;
-            let branch = &game.model[command].branches[path.stream.pick(&weights)];
-            for draw in &branch.draws {
-                before[draw.variable.index()] = Interpreter::new(game.model, &before).draw(draw, &mut path.stream)?;
-            }
-            branches.push(branch);
+            branches.push(&game.model[command].branches[path.stream.pick(&weights)]);
         }
         path.ticks += game.duration(chosen);
         if path.ticks > MAX_TICKS {
             return Err(out_of_time(game.grid));
         }
-        game.next_state(&before, chosen.delay, &branches, &mut path.state)
+        path.update(game, &branches, chosen.delay)
     }
 
     fn enabled(&self) -> Result<EnabledChoices> {
+        self.path.fault.clone().map_or(Ok(()), Err)?;
         let enabled = self.game().enabled(&self.path.state)?;
         self.game().require_choice(&self.path.state, &enabled)?;
         Ok(enabled)

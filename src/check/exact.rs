@@ -8,11 +8,11 @@ use super::answer::{Answer, Ending, Guarantee, NOT_CLOSE};
 use super::control::Progress;
 use super::job::Job;
 use super::options::Engine;
-use super::start::initial_states;
+use super::start::{initial_state, initial_states};
 use super::unfolding::Unfolded;
 use crate::base::error::Result;
 use crate::base::resources::{Resources, Stage};
-use crate::exact::{Evaluation, Evaluator};
+use crate::exact::{Evaluation, Evaluator, drawn_states};
 use crate::logic::Property;
 use crate::model::ModelType;
 use crate::semantics::TimeGrid;
@@ -21,12 +21,25 @@ pub fn solve(job: &Job, properties: &[Property]) -> Result<Vec<Result<Answer>>> 
     // The list of initial states may take half of the memory.
     let bytes_each = 2 * (8 * job.model.variables.len() + 48);
     let most = job.resources().room(0) / bytes_each;
-    let initial = initial_states(job.model, job.init, most + 1)?;
+    let written = job.model;
+    let mut listed = written.listable("the exact engine")?;
+    if job.options.save_adversary {
+        written.playable()?;
+    }
+    let (initial, chances) = if written.start.is_empty() {
+        (initial_states(written, job.init, most + 1)?, None)
+    } else {
+        listed.to_mut().start.clear();
+        let (states, chances) = drawn_states(written, &initial_state(written, job.init)?, most, &job.resources())?;
+        (states, Some(chances))
+    };
     job.resources().afford_list(initial.len(), most)?;
 
-    let mut shared = evaluator(job, &initial);
+    let (job, chances) = (&Job { model: &listed, ..job.clone() }, chances.as_deref());
+    let mut shared = evaluator(job, &initial).drawing(chances);
     let (states, done) = (AtomicU64::new(0), AtomicU64::new(0));
     let mut solve = |index, property: &Property| {
+        written.require_undrawn(&property.formula.expr, &property.span)?;
         let progress = |stage| {
             match stage {
                 Stage::Building { states: found } => {
@@ -45,7 +58,9 @@ pub fn solve(job: &Job, properties: &[Property]) -> Result<Vec<Result<Answer>>> 
             Some(unfolded) => {
                 shared.forget();
                 let initial: Vec<_> = initial.iter().map(|state| unfolded.start(state)).collect();
-                evaluator(&unfolded.job(job), &initial).evaluate(&unfolded.property.formula, &resources)?
+                evaluator(&unfolded.job(job), &initial)
+                    .drawing(chances)
+                    .evaluate(&unfolded.property.formula, &resources)?
             }
         };
         let mut answer = answer(job, property, found);
@@ -70,8 +85,8 @@ fn answer(job: &Job, property: &Property, found: Evaluation) -> Answer {
     };
     let tight = found.bounds.filter(is_tight);
     let mut answer = Answer {
-        adversary: found.adversary.filter(|_| model.kind.has_choices()),
-        custom: job.custom.clone().filter(|_| model.kind.has_choices()),
+        adversary: found.adversary,
+        custom: job.custom.clone().filter(|_| model.has_choices()),
         optimum: found.optimum,
         time: (model.kind == ModelType::Pta).then_some(TimeGrid::Digital),
         may_miss_adversaries: found.may_miss_adversaries && options.time.is_none(),

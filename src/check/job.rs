@@ -14,6 +14,7 @@ use crate::base::resources::Resources;
 use crate::base::source::Span;
 use crate::kernel::Policy;
 use crate::model::{Expr, Model, Value};
+use crate::semantics::blocked::is_deadlock_warning;
 use crate::semantics::{Adversary, CustomAdversary, Grid};
 use crate::sim::{PathOptions, Run};
 
@@ -25,6 +26,8 @@ const KEPT_BACK: f64 = 0.4;
 #[derive(Clone)]
 pub struct Job<'a> {
     pub model: &'a Model,
+    /// [`Model::has_choices`], which looks at the whole model.
+    pub has_choices: bool,
     pub options: &'a Options,
     pub control: &'a Control,
     pub budget: Budget<'a>,
@@ -68,7 +71,21 @@ impl<'a> Job<'a> {
         let budget = Budget { cancel: &control.cancel, limits: options.limits() };
         let (init, custom, adversary_file, constants, origin, initial) = Default::default();
         let (grid, log) = (Grid::MILLIONTHS, Log::start());
-        Self { model, options, control, budget, init, custom, adversary_file, constants, origin, initial, grid, log }
+        Self {
+            model,
+            has_choices: model.has_choices(),
+            options,
+            control,
+            budget,
+            init,
+            custom,
+            adversary_file,
+            constants,
+            origin,
+            initial,
+            grid,
+            log,
+        }
     }
 
     /// The same job with an empty log. The deadline stays.
@@ -124,10 +141,8 @@ impl<'a> Job<'a> {
 
     pub(super) fn warn(&self, warnings: Vec<String>) {
         let mut told = self.log.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-        // Each property may meet another deadlocked state first, and one is enough to name.
-        let is_deadlock = |warning: &String| warning.starts_with("deadlock:");
-        let has_deadlock = told.iter().any(is_deadlock);
-        add_once(&mut told, warnings.into_iter().filter(|warning| !(has_deadlock && is_deadlock(warning))));
+        let has_deadlock = told.iter().any(|warning| is_deadlock_warning(warning));
+        add_once(&mut told, warnings.into_iter().filter(|warning| !(has_deadlock && is_deadlock_warning(warning))));
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
@@ -151,7 +166,7 @@ impl<'a> Job<'a> {
     /// Adds what the engines do not know to the answer for the property with this index, and hands it to the caller.
     pub(super) fn finish(&self, index: usize, answer: Result<Answer>) -> Result<Answer> {
         let mut answer = answer?;
-        answer.has_choices = self.model.kind.has_choices();
+        answer.has_choices = self.has_choices;
         answer.constants = self.constants.get(index).cloned().unwrap_or_default();
         if let Some(file) = self.adversary_file {
             (answer.adversary, answer.custom, answer.adversary_file) = (None, self.custom.clone(), Some(file.into()));

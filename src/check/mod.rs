@@ -25,6 +25,7 @@ pub use start::{initial_state, initial_states};
 pub use unfolding::has_bounds;
 
 use crate::logic::Property;
+use crate::model::ModelType;
 use crate::semantics::TimeGrid;
 
 /// Answers the properties. One that is refused, or that meets an error, does not lose the others.
@@ -44,7 +45,12 @@ pub fn check(job: &Job, properties: &[Property]) -> Checked {
 
 fn cross_check(job: &Job, properties: &[Property]) -> Checked {
     // A saved adversary plays on its own grid, and the exact engine sees to it that its delays are whole.
-    let time = job.custom.is_none().then_some(TimeGrid::Digital);
+    // Timers alone leave no delay open, and may have fractions.
+    let time = if job.has_choices || job.model.kind != ModelType::Pta {
+        job.custom.is_none().then_some(TimeGrid::Digital)
+    } else {
+        job.options.time
+    };
     let [sampled, exact] = [(Engine::Simulation, time), (Engine::Exact, job.options.time)].map(|(engine, time)| {
         let options = &Options { engine, time, ..job.options.clone() };
         check(&Job { options, ..job.clone() }, properties)

@@ -7,6 +7,7 @@ use crate::model::{Expr, Initial, Model, Node, Solutions, Type};
 
 /// The initial states that satisfy `init`, or the first `most` of them. There is at least one.
 pub fn initial_states(model: &Model, init: Option<&(Expr, Span)>, most: usize) -> Result<Vec<Vec<i64>>> {
+    init.map_or(Ok(()), |(wanted, span)| model.require_undrawn(wanted, span))?;
     let (condition, span) = match (&model.initial, init) {
         (Initial::State(state), None) => return Ok(vec![state.clone()]),
         (Initial::State(state), Some((wanted, span))) => {
@@ -43,8 +44,10 @@ pub fn initial_state(model: &Model, init: Option<&(Expr, Span)>) -> Result<Vec<i
     };
     let span = init.map_or(span, |(_, span)| span);
     let subject = if init.is_some() { "option `init` leaves" } else { "the model has" };
-    let (first, second) = (model.show_state(first), model.show_state(second));
-    let example = first.trim_matches(['(', ')']).replace(", ", " & ");
+    let differing: Vec<_> =
+        model.var_ids().filter(|variable| first[variable.index()] != second[variable.index()]).collect();
+    let (first, second) = (model.show_near(first, &differing), model.show_near(second, &differing));
+    let example = first.trim_matches(['(', ')']).split(", and ").next().unwrap_or_default().replace(", ", " & ");
     Err(Error::input(format!("one initial state is needed, but {subject} several, such as {first} and {second}"))
         .at(span)
         .help(format!("pick one, as in option `init='{example}'`")))
@@ -77,9 +80,11 @@ fn is_identity(filter: &Filter, model: &Model, initial: &[i64], span: &Span) -> 
     let keeps_value = matches!(filter.kind, State | Values | First | ForAll | Exists | Min | Max | Average | Sum);
     // Any other condition may also hold at later values of the clocks.
     let fixes_clocks = |states: &Expr| model.clock_ids().next().is_none() || *states == model.initial_condition();
-    filter.states.as_plain().filter(|states| keeps_value && fixes_clocks(states)).is_some_and(|condition| {
-        let condition = condition.with_clocks_at_zero();
-        let mut states = Solutions::new(model, &condition, span);
-        matches!(states.next(), Some(Ok(state)) if state == initial) && states.next().is_none()
-    })
+    filter.states.as_plain().filter(|states| keeps_value && model.start.is_empty() && fixes_clocks(states)).is_some_and(
+        |condition| {
+            let condition = condition.with_clocks_at_zero();
+            let mut states = Solutions::new(model, &condition, span);
+            matches!(states.next(), Some(Ok(state)) if state == initial) && states.next().is_none()
+        },
+    )
 }

@@ -18,6 +18,8 @@ pub struct Context<'a> {
     pub precision: f64,
     /// Only these states need the precision. All get true bounds.
     pub relevant: Option<&'a [u32]>,
+    /// The chance of each initial state, if the value that is wanted is the mean over them.
+    pub chances: Option<&'a [f64]>,
     pub resources: &'a Resources<'a>,
     /// Decides a formula, which may have operators of its own, in every state.
     pub decide: &'a dyn Fn(&StateFormula) -> Result<StateSet>,

@@ -10,4 +10,4 @@ use context::Context;
 pub use evaluate::interval::{UNSETTLED, compare};
 pub use evaluate::threshold::enclosure;
 pub use evaluate::{Evaluation, Evaluator};
-pub use space::{Request, Resolution, Space, digital_mdp};
+pub use space::{Request, Resolution, Space, digital_mdp, drawn_states};

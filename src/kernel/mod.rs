@@ -59,7 +59,6 @@ impl<'a> Kernel<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self> {
         let ready = |engine, warning: Option<String>| Ok(Self { setup, engine, warnings: Vec::from_iter(warning) });
         if setup.policy.builtin().is_none() {
-            setup.model.require_plain("an adversary with rules")?;
             return ready(Engine::Guided(Box::new(guided::Guide::new(setup)?)), None);
         }
         let needs_network = setup.model.kind == ModelType::Pta || setup.paired || has_network_steps(setup.model);

@@ -1,6 +1,9 @@
 //! The states that satisfy a condition, found by propagation and backtracking.
 
-use super::{ClockConstraint, Comparison, Domain, Expr, Initial, Model, Node, Op, Ranges, Value, VarId, Variable};
+use super::{
+    Assignment, ClockConstraint, Comparison, Domain, Expr, Initial, Model, Node, Op, Ranges, Type, Value, VarId,
+    Variable,
+};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::Span;
 
@@ -144,11 +147,34 @@ impl Iterator for Solutions<'_> {
 impl Model {
     /// The built-in label `"init"`. In a `pta` it ceases to hold as soon as time passes.
     pub fn initial_condition(&self) -> Expr {
-        let at_zero = self.clock_ids().map(|clock| {
+        if !self.start.is_empty() {
+            return Expr::fail(Type::Bool, "the label \"init\" is not defined where initial values are drawn".into());
+        }
+        let is_now = |clock| self.present.as_ref().is_some_and(|present| present.now == clock);
+        let at_zero = self.clock_ids().filter(|&clock| !self[clock].is_hidden() || is_now(clock)).map(|clock| {
             let (comparison, span) = (Comparison::AtMost, self[clock].span.clone());
             Expr::clock(ClockConstraint { clock, minus: None, comparison, bound: Expr::int(0), span })
         });
         Expr::all(std::iter::once(self.initial_variables()).chain(at_zero))
+    }
+
+    /// The first update that draws the initial value of a variable which the expression may read.
+    fn drawn_in(&self, expr: &Expr) -> Option<&Assignment> {
+        let read = if self.start.is_empty() { Vec::new() } else { expr.variables() };
+        let updates = self.start.iter().take_while(|_| !read.is_empty()).flat_map(|update| &update.assignments);
+        updates.into_iter().find(|assignment| read.binary_search(&assignment.variable).is_ok())
+    }
+
+    /// Refuses an expression that is to be evaluated in the initial state, if it reads a drawn value.
+    pub fn require_undrawn(&self, expr: &Expr, span: &Span) -> Result<()> {
+        let Some(drawn) = self.drawn_in(expr) else { return Ok(()) };
+        let name = self[drawn.variable].name.trim_start_matches('@');
+        Err(Error::unsupported(format!(
+            "this reads `{name}` at the start, but each path draws its value, at {}",
+            drawn.span
+        ))
+        .at(span)
+        .help("read it within a path formula, as in P=? [ x=0 ]"))
     }
 
     fn initial_variables(&self) -> Expr {
@@ -159,7 +185,7 @@ impl Model {
         Expr::all(self.var_ids().zip(state).map(|(variable, &slot)| {
             let (read, value) = (self.read(variable), Value::from_slot(self[variable].domain.ty(), slot));
             match value {
-                _ if self[variable].domain == Domain::Clock => Expr::bool(true),
+                _ if self[variable].domain == Domain::Clock || self[variable].is_hidden() => Expr::bool(true),
                 Value::Bool(true) => read,
                 Value::Bool(false) => read.not(),
                 _ => Expr::compare(read, Comparison::Equal, Expr::constant(value)),

@@ -17,10 +17,12 @@ mod fraction;
 mod function;
 mod initial;
 pub mod linear;
+mod lower;
 mod network;
 mod number;
 mod payoff;
 mod range;
+mod show;
 mod timed;
 pub mod tioa;
 
@@ -32,6 +34,7 @@ pub use eval::{Fault, Violation, integer_power, logarithm};
 pub use expr::{ClockConstraint, Comparison, Expr, Node, Op};
 pub use function::Function;
 pub use initial::Solutions;
+pub use lower::finite_support;
 pub use network::{Flow, Form, Observation, Present, Queue, Timer};
 pub use number::{Real, Type, Value};
 pub use payoff::Payoff;
@@ -380,18 +383,6 @@ impl Model {
         self[self[sync.ports[0]].commands[0]].markovian
     }
 
-    /// A state as `(s=0, level=3)`, without its clocks.
-    pub fn show_state(&self, state: &[i64]) -> String {
-        self.show_state_with(state, |_| None)
-    }
-
-    /// As [`Self::show_state`], with the clocks that `clock_value` can read from their slots.
-    pub fn show_state_with(&self, state: &[i64], clock_value: impl Fn(i64) -> Option<f64>) -> String {
-        let shown = self.shown_values(state, clock_value).into_iter();
-        let shown = shown.map(|(_, name, value)| format!("{name}={value}"));
-        format!("({})", shown.collect::<Vec<_>>().join(", "))
-    }
-
     /// What users see of a state: names and values, each with its variable. A queue is one list, at its size.
     pub fn shown_values(&self, state: &[i64], clock_value: impl Fn(i64) -> Option<f64>) -> Vec<(VarId, &str, String)> {
         let parts = self.queues.iter().flat_map(|queue| queue.variables().map(move |variable| (variable, queue)));
@@ -399,7 +390,8 @@ impl Model {
         let flows: BTreeMap<_, _> = self.flows.iter().map(|flow| (flow.named, flow)).collect();
         let shown = self.var_ids().zip(state).filter_map(|(id, &slot)| {
             if let Some(queue) = queues.get(&id) {
-                return (id == queue.size).then(|| (id, queue.name.as_str(), queue.show(self, state)));
+                return (id == queue.size)
+                    .then(|| (id, queue.name.as_str(), Queue::text(&queue.entries(self, state), Value::to_string)));
             }
             let value = match (self[id].domain, flows.get(&id)) {
                 _ if self[id].is_hidden() => return None,

@@ -7,6 +7,16 @@ impl Model {
         self.var_ids().filter(|&variable| self[variable].domain == Domain::Clock)
     }
 
+    pub fn has_timers(&self) -> bool {
+        self.commands.iter().any(|command| command.timer.is_some())
+    }
+
+    /// Whether anything is left to an adversary. Nothing is in a `pta` whose every transition has a timer.
+    pub fn has_choices(&self) -> bool {
+        let is_timed = |sync| self.timer_command(sync).is_some();
+        self.kind.has_choices() && (self.syncs.is_empty() || !self.syncs.iter().all(is_timed))
+    }
+
     pub fn invariants(&self) -> impl Iterator<Item = &Expr> {
         self.modules.iter().flat_map(|module| &module.invariant).map(|invariant| &invariant.condition)
     }

@@ -6,13 +6,12 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use hashbrown::HashMap;
-use smallvec::SmallVec;
 
 use crate::base::error::Result;
 use crate::mdp::Store;
-use crate::model::{CommandId, Expr, Model, ModelType, Node, Op};
+use crate::model::{Expr, Model, ModelType, Node, Op};
 use crate::semantics::Stream;
-use crate::semantics::reference::{Interpreter, combinations};
+use crate::semantics::reference::Interpreter;
 
 /// Together these keep an exploration near a second, and near a hundred megabytes.
 const MOST_STATES: usize = 300_000;
@@ -70,11 +69,9 @@ pub struct Graph {
 }
 
 impl Graph {
-    /// `None` if it is too large, as with draws. It does not go on from states where paths end.
+    /// `None` if it is too large, as with draws of reals, or has no one start. It does not go on from states where paths end.
     pub fn of_model(model: &Model, start: &[i64], ends: impl Fn(&[i64]) -> bool, halt: &AtomicBool) -> Option<Self> {
-        if model.has_draws() {
-            return None;
-        }
+        let model = &model.timeless().filter(|_| model.start.is_empty())?;
         let guards: usize = model.commands.iter().map(|command| command.guard.size() as usize).sum();
         let mut next = Vec::new();
         let most = MOST_STATES.min(MOST_GUARD_WORK / guards.max(1));
@@ -192,34 +189,11 @@ pub fn may_be(wanted: bool, condition: &Expr, state: &[i64], is_unknown: &impl F
 }
 
 fn successors(at: Interpreter, next: &mut Vec<i64>, edges: &mut Edges) -> Result<()> {
-    let model = at.model;
-    let mut follow = |commands: &[CommandId]| {
+    let listed = at.transitions(|_, commands| {
         at.outcomes(commands, |weight, branches| {
             at.successor(branches, next)?;
             Ok(edges(weight, next))
         })
-    };
-    if model.kind != ModelType::Pta {
-        return at.transitions(|_, commands| follow(commands)).map(drop);
-    }
-    for sync in &model.syncs {
-        let mut enabled = SmallVec::<[SmallVec<[CommandId; 4]>; 4]>::new();
-        for &port in &sync.ports {
-            let mut own = SmallVec::new();
-            for &command in &model[port].commands {
-                let guard = &model[command].guard;
-                let may_fire = if guard.has_clock() {
-                    may_be(true, guard, at.state, &Expr::has_clock)
-                } else {
-                    at.is_enabled(command)?
-                };
-                own.extend(may_fire.then_some(command));
-            }
-            enabled.push(own);
-        }
-        if combinations(&enabled, &mut follow)?.is_break() {
-            break;
-        }
-    }
-    Ok(())
+    });
+    listed.map(drop)
 }

@@ -9,7 +9,7 @@ use crate::base::budget::unless_halted;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::kernel::Stepper;
 use crate::logic::{Objective, Worth};
-use crate::model::{Domain, Expr, Model, ModelType};
+use crate::model::{Expr, Model, ModelType};
 use crate::sim::monitor::Timeline;
 
 /// The importance of a path. Variants are ordered as written. It is never NaN.
@@ -62,8 +62,8 @@ impl Importance {
         halt: &AtomicBool,
     ) -> Result<Self> {
         let (Objective { hold, window, goal, .. }, negated) = (objective, objective.worth == Worth::Avoid);
-        let clocks: Vec<usize> =
-            (0..initial.len()).filter(|&slot| model.variables[slot].domain == Domain::Clock).collect();
+        let timers = model.commands.iter().filter_map(|command| Some(command.timer.as_ref()?.running));
+        let clocks: Vec<usize> = model.clock_ids().chain(timers).map(|variable| variable.index()).collect();
         let deadline = objective.deadline().map_or(f64::INFINITY, |deadline| timeline.place(deadline));
         if negated && deadline.is_finite() {
             return Ok(Self { opening: f64::INFINITY, deadline, guide: None, pace: None });

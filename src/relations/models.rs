@@ -18,7 +18,10 @@ pub fn compare(
     found: &mut Compared,
     resources: &Resources,
 ) -> Result<()> {
-    let ([left, right], relation) = ([models[0].0, models[1].0], found.relation);
+    let [left, right] = models.each_ref().map(|(model, _)| model.plain("a comparison", |_| false));
+    let (plain, relation, [(_, ours), (_, theirs)]) = ([left?, right?], found.relation, models);
+    let [left, right] = [&*plain[0], &*plain[1]];
+    let models = [(left, ours), (right, theirs)];
     require_comparable([left, right], relation)?;
     let mut actions: Vec<String> =
         left.actions.iter().chain(&right.actions).filter(|name| !hidden.contains(name)).cloned().collect();
@@ -102,7 +105,6 @@ fn label<'m>(model: &'m Model, name: &str) -> Option<&'m Expr> {
 }
 
 fn require_comparable(models: [&Model; 2], relation: Relation) -> Result<()> {
-    models.iter().try_for_each(|model| model.require_no_draws("a comparison"))?;
     let kinds = models.map(|model| model.kind);
     let is_lumping = kinds == [ModelType::Ctmc; 2] && relation == Relation::Bisimulation;
     if kinds.iter().any(|kind| kind.has_rates()) && !is_lumping {

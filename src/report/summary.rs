@@ -25,7 +25,7 @@ pub struct Contents {
 
 impl Contents {
     pub fn of(model: &Model) -> Self {
-        let shown = model.variables.iter().filter(|variable| !variable.is_scratch());
+        let shown = model.variables.iter().filter(|variable| !variable.is_hidden());
         Self {
             variables: shown.map(|variable| (variable.name.clone(), variable.domain)).collect(),
             actions: model.actions.clone(),

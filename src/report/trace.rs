@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use super::FORMAT_VERSION;
 use super::number::counted;
 use super::table::{cell, constant, real};
-use crate::model::Value;
+use crate::model::{Queue, Value};
 use crate::sim::trace::{Event, Finish, PathValue, Reason, Start, Step};
 
 impl Event<'_> {
@@ -38,13 +38,17 @@ impl Event<'_> {
                     r#"{{"version":{FORMAT_VERSION},"seed":{seed},"path":{path},"adversary":{adversary},"time":{time},"steps":["#
                 )
             }
-            Self::Step(Step { number, time, action, moved, changed, shown }) => {
+            Self::Step(Step { number, time, action, moved, heard, changed, queues, shown }) => {
                 let object = |values: &[(&str, Value)]| values.iter().map(|&(k, v)| (k, constant(v))).collect::<Json>();
-                let moved: Json =
-                    moved.iter().map(|(module, line)| json!({ "module": module, "line": line })).collect();
+                let modules = |all: &[(&str, usize)]| -> Json {
+                    all.iter().map(|(module, line)| json!({ "module": module, "line": line })).collect()
+                };
+                let entry = |fields: &Vec<Value>| fields.iter().copied().map(constant).collect::<Json>();
+                let queues: Json =
+                    queues.iter().map(|(name, all)| (*name, all.iter().map(entry).collect::<Json>())).collect();
                 let step = json!({
-                    "step": number, "time": time, "action": action, "moved": moved,
-                    "changed": object(changed), "shown": object(shown),
+                    "step": number, "time": time, "action": action, "moved": modules(moved),
+                    "changed": object(changed), "shown": object(shown), "heard": modules(heard), "queues": queues,
                 });
                 format!("{}\n{step}", if *number == 0 { "" } else { "," })
             }
@@ -80,27 +84,26 @@ impl Event<'_> {
     }
 }
 
-fn step_text(Step { number, time, action, moved, changed, shown }: &Step) -> String {
-    let list = |values: &[(&str, Value)], sign: &str| {
-        let item = |&(name, value): &(&str, Value)| match value {
-            Value::Real(x) => format!("{name}{sign}{}", rounded(x)),
-            _ => format!("{name}{sign}{value}"),
-        };
-        values.iter().map(item).collect::<Vec<_>>().join(", ")
-    };
+fn step_text(Step { number, time, action, moved, heard, changed, queues, shown }: &Step) -> String {
+    let text = |value: &Value| if let Value::Real(x) = *value { rounded(x) } else { value.to_string() };
+    let queues = queues.iter().map(|(name, entries)| format!("{name}={}", Queue::text(entries, text)));
+    let changes = changed.iter().map(|(name, value)| format!("{name}={}", text(value))).chain(queues);
+    let changes = changes.collect::<Vec<_>>().join(", ");
     let row = |step: &str, time: &str, transition: &str, changes: &str| {
         format!("{step:>6}  {time:>12}  {transition:<32}  {changes}")
     };
     let (number, time) = (number.to_string(), rounded(*time));
     let line = if moved.is_empty() {
         let header = row("step", "time", "[action] module:line", "changes");
-        format!("{header}\n{}", row(&number, &time, "start", &format!("({})", list(changed, "="))))
+        format!("{header}\n{}", row(&number, &time, "start", &format!("({changes})")))
     } else {
-        let modules: String = moved.iter().map(|(module, line)| format!(" {module}:{line}")).collect();
-        let changes = if changed.is_empty() { "none".into() } else { list(changed, "=") };
+        let listeners = heard.iter().map(|(module, line)| format!(" ?{module}:{line}"));
+        let modules: String = moved.iter().map(|(module, line)| format!(" {module}:{line}")).chain(listeners).collect();
+        let changes = if changes.is_empty() { "none".into() } else { changes };
         row(&number, &time, &format!("[{}]{modules}", action.unwrap_or_default()), &changes)
     };
-    if shown.is_empty() { line + "\n" } else { format!("{line}  | {}\n", list(shown, ": ")) }
+    let shown: Vec<_> = shown.iter().map(|(name, value)| format!("{name}: {}", text(value))).collect();
+    if shown.is_empty() { line + "\n" } else { format!("{line}  | {}\n", shown.join(", ")) }
 }
 
 fn value_text(PathValue { operator, is_truth, value, time, note }: &PathValue) -> String {

@@ -84,8 +84,7 @@ impl<'a> Search<'a> {
         let deadline = payoff
             .as_ref()
             .and_then(|payoff| payoff.deadline().filter(|_| payoff.on_goal().is_some_and(|value| self.avoids(value))));
-        // An adversary with rules plays on a game, which has no moves that draw.
-        if self.model.has_draws() {
+        if !self.model.is_playable() {
             return Ranking::new(self, deadline, found).map(drop);
         }
         let Some(payoff) = &payoff else { return Ranking::new(self, deadline, found)?.try_hashed(&Memory::default()) };
@@ -127,7 +126,7 @@ impl<'a> Search<'a> {
     /// With as many slices of time as an `ma` has room for.
     fn payoff(&self) -> Result<Option<Payoff<'a>>> {
         let coarse = match Payoff::new(self, 1) {
-            Some(coarse) if coarse.game.memory.slice.is_some() => coarse,
+            Some(coarse) if self.model.is_playable() && coarse.game.memory.slice.is_some() => coarse,
             other => return Ok(other),
         };
         let arena = Arena::new(self, &coarse, Menu::All).explore(EXPLORING / 4)?;

@@ -13,6 +13,8 @@ use crate::model::{Expr, Model, Node, Op, Real, Type};
 pub fn common_factor(model: &Model, adversary: Option<Adversary>, initial: &[Vec<i64>], times: &[Real]) -> i64 {
     match adversary {
         Some(Adversary::Uniform) => return 1,
+        // Neither timers nor writes by the state are looked into.
+        _ if model.network_form().is_some() => return 1,
         None if !model.invariants().all(|invariant| invariant.is_convex(true)) => return 1,
         _ => {}
     }

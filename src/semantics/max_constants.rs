@@ -26,13 +26,16 @@ impl MaxConstants {
         for condition in model.conditions() {
             condition.variables().into_iter().for_each(|variable| readers[variable.index()].push(condition));
         }
-        // Which variables only their owners assign.
+        // Which variables only their owners assign, and by name.
         let mut private: Vec<bool> = model.variables.iter().map(|variable| variable.owner.is_some()).collect();
         for command in &model.commands {
             for assignment in command.branches.iter().flat_map(|branch| &branch.assignments) {
                 private[assignment.variable.index()] &= model[assignment.variable].owner == Some(command.module);
             }
         }
+        let writes = model.commands.iter().flat_map(|command| &command.branches).flat_map(|branch| &branch.writes);
+        let arrays: hashbrown::HashSet<_> = writes.map(|write| &*write.array).collect();
+        arrays.into_iter().flat_map(|array| array.variables()).for_each(|cell| private[cell.index()] = false);
         let of_clock = |clock: VarId| MaxConstant::new(model, clock, &readers[clock.index()], &private, tick);
         Self(model.clock_ids().map(of_clock).collect())
     }

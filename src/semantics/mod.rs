@@ -1,6 +1,7 @@
 //! What a step is: the reference interpreter, the race of a `pta`, and adversaries. Native code is held to it.
 
 pub mod adversary;
+pub mod blocked;
 mod builtin;
 mod factor;
 mod grid;

@@ -150,7 +150,7 @@ impl<'a> Timed<'a> {
                 Ok(window)
             }
             _ if condition.has_clock() => self.counted_window(condition, wanted, span),
-            _ => Ok(Window::always_or_never(self.untimed().located(condition.eval_bool(self.state), span)? == wanted)),
+            _ => Ok(Window::always_or_never(self.untimed().value_of(condition, Expr::eval_bool, span)? == wanted)),
         }
     }
 
@@ -301,15 +301,8 @@ impl<'a> Timed<'a> {
 
     /// The error for a state in which `module` stops time now and nothing can fire.
     pub fn timelock(self, module: ModuleId) -> Error {
-        timelock(&self.model[module], &self.show())
+        self.blocked(|blocked| blocked.timelock(module))
     }
-}
-
-pub fn timelock(module: &Module, state: &str) -> Error {
-    let what = format!("timelock: module {} lets no more time pass and nothing can fire", module.name);
-    Error::model(format!("{what}, in state {state}"))
-        .at(module.invariant.as_ref().map_or(&module.span, |invariant| &invariant.span))
-        .help("loosen the invariant, or add a command that is enabled by then")
 }
 
 /// What an invariant may do that is allowed, but seldom meant.

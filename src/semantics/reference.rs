@@ -32,7 +32,17 @@ impl<'a> Interpreter<'a> {
 
     /// An error in the model, met in this state.
     pub fn error(self, what: impl std::fmt::Display, span: &Span) -> Error {
-        Error::model(format!("{what}, in state {}", self.model.show_state(self.state))).at(span)
+        self.error_in(what, &[], span)
+    }
+
+    /// As [`Self::error`]. Of a large state it shows only these variables.
+    fn error_in(self, what: impl std::fmt::Display, read: &[VarId], span: &Span) -> Error {
+        Error::model(format!("{what}, in state {}", self.model.show_near(self.state, read))).at(span)
+    }
+
+    /// The value of an expression, or an error that shows what it read.
+    pub fn value_of<T>(self, expr: &Expr, eval: fn(&Expr, &[i64]) -> Result<T, Fault>, span: &Span) -> Result<T> {
+        eval(expr, self.state).map_err(|fault| self.error_in(fault, &expr.read_in(self.state), span))
     }
 
     pub fn located<T>(self, value: Result<T, Fault>, span: &Span) -> Result<T> {
@@ -42,7 +52,7 @@ impl<'a> Interpreter<'a> {
     /// Whether a guard without clocks holds.
     pub fn is_enabled(self, command: CommandId) -> Result<bool> {
         let command = &self.model[command];
-        self.located(command.guard.eval_bool(self.state), &command.span)
+        self.value_of(&command.guard, Expr::eval_bool, &command.span)
     }
 
     /// Visits each transition of a model without clocks, as its synchronisation and one command for each port.
@@ -101,17 +111,19 @@ impl<'a> Interpreter<'a> {
         let is_rate = command.markovian;
         let noun = if is_rate { "rate" } else { "probability" };
         let mut weights = Weights::new();
+        let read = || Vec::from_iter(command.branches.iter().flat_map(|branch| branch.weight.read_in(self.state)));
         for branch in &command.branches {
-            let weight = self.located(branch.weight.eval_real(self.state), &command.span)?;
+            let weight = self.value_of(&branch.weight, Expr::eval_real, &command.span)?;
             if !(weight >= 0.0 && weight.is_finite()) {
-                let error = self.error(format_args!("a {noun} of this command is {weight}"), &command.span);
+                let error = self.error_in(format_args!("a {noun} of this command is {weight}"), &read(), &command.span);
                 return Err(error.help(format!("a {noun} must be finite and not negative; tighten the guard")));
             }
             weights.push(weight);
         }
         let sum: f64 = weights.iter().sum();
         if !is_rate && (sum - 1.0).abs() > SUM_TOLERANCE {
-            let error = self.error(format_args!("the probabilities of this command sum to {sum}"), &command.span);
+            let error =
+                self.error_in(format_args!("the probabilities of this command sum to {sum}"), &read(), &command.span);
             return Err(error.help("they must sum to 1; to stay put with the rest, add a branch `p : true`"));
         }
         Ok(weights)
@@ -158,7 +170,8 @@ impl<'a> Interpreter<'a> {
                 visit(*variable, value, span)?;
             }
             for write in &branch.writes {
-                let variable = self.located(write.target(self.state), &write.span)?;
+                let read = || Vec::from_iter(write.indices.iter().flat_map(|index| index.read_in(self.state)));
+                let variable = write.target(self.state).map_err(|fault| self.error_in(fault, &read(), &write.span))?;
                 targets.push((variable, &write.span));
                 visit(variable, &write.value, &write.span)?;
             }
@@ -171,7 +184,9 @@ impl<'a> Interpreter<'a> {
         let queue = self.model.queues.iter().find(|queue| queue.variables().any(|part| part == pair[0].0));
         let name = queue.map_or(&self.model[pair[0].0].name, |queue| &queue.name);
         let what = format!("`{name}` is written twice in one transition: here, and at {}", pair[0].1);
-        Err(self.error(what, pair[1].1).help("all updates of a transition are simultaneous, so let only one write it"))
+        Err(self
+            .error_in(what, &[pair[0].0], pair[1].1)
+            .help("all updates of a transition are simultaneous, so let only one write it"))
     }
 
     /// The checked new value of a variable that is not a clock.
@@ -180,10 +195,11 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn slot_for(self, variable: VarId, value: &Expr, span: &Span) -> Result<i64> {
+        let read = || [vec![variable], value.read_in(self.state)].concat();
         let variable = &self.model[variable];
-        let value = match self.located(value.eval(self.state), span)? {
+        let value = match self.value_of(value, Expr::eval, span)? {
             Value::Real(x) if !x.is_finite() => {
-                let error = self.error(format_args!("{} would become {x}", variable.name), span);
+                let error = self.error_in(format_args!("{} would become {x}", variable.name), &read(), span);
                 return Err(error.help("a real variable must stay finite; tighten the guard"));
             }
             value => value.to_slot(),
@@ -193,7 +209,7 @@ impl<'a> Interpreter<'a> {
             return Ok(value);
         }
         let what = format!("{} would become {value}, outside its range [{low}..{high}]", variable.name);
-        Err(self.error(what, span).help("tighten the guard, or widen the range"))
+        Err(self.error_in(what, &read(), span).help("tighten the guard, or widen the range"))
     }
 
     /// The checked rate of a flow, as a slot.
@@ -264,12 +280,14 @@ impl<'a> Interpreter<'a> {
             let [guard, value] = [&item.guard, &item.value].map(|part| present.at_instant(part));
             return self.item_value(&RewardItem { guard, value, span: item.span.clone() }, noun);
         }
-        if !self.located(item.guard.eval_bool(self.state), &item.span)? {
+        if !self.value_of(&item.guard, Expr::eval_bool, &item.span)? {
             return Ok(None);
         }
-        match self.located(item.value.eval_real(self.state), &item.span)? {
+        match self.value_of(&item.value, Expr::eval_real, &item.span)? {
             value if value.is_finite() => Ok(Some(value)),
-            value => Err(self.error(format_args!("this {noun} is {value}"), &item.span)),
+            value => {
+                Err(self.error_in(format_args!("this {noun} is {value}"), &item.value.read_in(self.state), &item.span))
+            }
         }
     }
 }

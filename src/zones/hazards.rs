@@ -9,7 +9,8 @@ use crate::base::resources::Resources;
 use crate::mdp::graph::components;
 use crate::mdp::solve::zeno;
 use crate::model::Module;
-use crate::semantics::race::{Warning, timelock};
+use crate::model::ModuleId;
+use crate::semantics::race::Warning;
 
 impl Location<'_> {
     /// The valuations from which time must stop before any of these guards holds.
@@ -54,7 +55,7 @@ impl<'m> Graph<'m> {
             let ((location, set), error) = (&ends[arrival.end], errors[arrival.end]);
             let timing = if error.is_some() { Timing::Early } else { Timing::Late };
             let (point, replay) = self.arrive(arrival, *location, set, timing)?;
-            let error = error.cloned().unwrap_or_else(|| timelock(self.stopper(*location, &point), &replay.show()));
+            let error = error.cloned().unwrap_or_else(|| replay.timelock(self.stopper(*location, &point)));
             return Err(with_path(error, replay));
         }
         Ok(())
@@ -146,11 +147,11 @@ impl<'m> Graph<'m> {
     }
 
     /// The module whose invariant runs out first.
-    fn stopper(&self, location: usize, point: &Point) -> &'m Module {
+    fn stopper(&self, location: usize, point: &Point) -> ModuleId {
         let modules = &self.model().modules;
         let deadline = |module: &Module| point.deadline(&self.own_invariant(location, module)?);
-        let limited = modules.iter().filter_map(|module| Some((deadline(module)?.0, module)));
-        limited.min_by_key(|&(time, _)| time).map_or(&modules[0], |(_, module)| module)
+        let limited = modules.iter().zip(0..).filter_map(|(module, number)| Some((deadline(module)?.0, number)));
+        ModuleId(limited.min_by_key(|&(time, _)| time).map_or(0, |(_, number)| number))
     }
 }
 

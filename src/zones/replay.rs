@@ -7,6 +7,7 @@ use num_traits::{Signed, ToPrimitive, Zero};
 
 use crate::base::error::{Error, Result};
 use crate::model::{Branch, ClockConstraint, CommandId, Domain, Expr, Model, Node, Op, SyncId};
+use crate::semantics::blocked::Blocked;
 use crate::semantics::reference::Interpreter;
 
 /// A path with concrete delays, which the model can take.
@@ -87,6 +88,12 @@ impl<'m> Replay<'m> {
 
     pub fn show(&self) -> String {
         self.model.show_state_with(&self.state, |slot| self.clocks[slot as usize].to_f64())
+    }
+
+    pub(super) fn timelock(&self, module: crate::model::ModuleId) -> Error {
+        let holds = &|condition: &Expr| self.holds(condition, &BigRational::zero());
+        let clock_value = &|slot| self.clocks[slot as usize].to_f64();
+        Blocked { model: self.model, state: &self.state, holds, clock_value }.timelock(module)
     }
 
     fn bound(&self, constraint: &ClockConstraint) -> Option<BigRational> {

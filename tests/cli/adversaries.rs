@@ -109,3 +109,21 @@ fn a_time_limit_during_the_search_leaves_the_best_adversary_so_far() {
     assert!(result["samples"].as_u64() > Some(0) && result["lower"].as_f64() <= Some(0.5), "{result:#}");
     assert!(result["notes"].to_string().contains("best adversary so far"), "{result:#}");
 }
+
+#[test]
+fn an_adversary_is_saved_for_listeners_and_arrays() {
+    let model = "mdp module caller n : [0..2]; at : [0..1];
+        [call] n<2 -> (n'=n+1); [call] n<2 -> (n'=n+1) & (at'=1-at); endmodule
+        module board marks[k : 0..1] : [0..1]; [call?] true -> (marks[at]'=bernoulli(0.5)); endmodule";
+    let folder = tempfile::tempdir().unwrap();
+    let (path, both) = (folder.path().join("calls.adv"), "Pmax=? [ F marks[0]+marks[1]=2 ]");
+    let run = |model: &str, flags: &[&str]| {
+        wald(&[&["check", "-", "-p", both, "--seed", "1", "--json"], flags].concat(), model)
+    };
+    for engine in ["exact", "sim"] {
+        run(model, &["--engine", engine, "--save-adversary", path.to_str().unwrap()]).exits(0);
+        let replay = ["--engine", "both", "--adversary", path.to_str().unwrap()];
+        run(model, &replay).exits(0).results().iter().for_each(|result| super::assert_covers(result, 0.25));
+        run(&model.replace("marks[at]", "marks[1-at]"), &replay).exits(2).complains(&["another model"]);
+    }
+}

@@ -39,3 +39,30 @@ fn mistakes_are_named() {
     let path = path.to_str().unwrap();
     wald(&["export", path, "--to", "prism", "-o", path], "").exits(2).complains(&["overwrite the input"]);
 }
+
+#[test]
+fn the_network_language_is_lowered_or_refused_by_name() {
+    // Two calls hit two of three cells, each with a chance of 1/2, so with 2/3 * 1/4 two are marked.
+    let model = "dtmc formula next(int v) = v+1;
+        module caller n : [0..2]; q : queue(1) of ([0..2] at);
+        [] n<2 & size(q)=0 -> push(q, uniform_int(0, 2)); [call] size(q)>0 -> pop(q) & (n'=next(n+0)); endmodule
+        module board marks[k : 0..2] : bool; [call?] true -> 0.5 : (marks[head(q).at]'=true) + else : true; endmodule
+        label \"two\" = sum(k : 0..2, marks[k] ? 1 : 0)=2;";
+    for command in [&["export", "-", "--to", "prism"][..], &["export", "-", "--to", "jani"], &["minimize", "-"]] {
+        let text = wald(command, model).exits(0).stdout;
+        let value =
+            super::check(&text, "P=? [ F \"two\" ]", "--engine exact --json").exits(0).result()["value"].as_f64();
+        assert!((value.unwrap() - 1.0 / 6.0).abs() < 1e-6, "{value:?} from {text}");
+    }
+    wald(&["export", "-", "--to", "dot"], model).exits(0).prints(&["DiscreteUniform", "marks[2] :="]);
+    for (form, name) in [
+        ("b : bool;\n[] true after 1 -> (b'=true);", "a timer"),
+        ("\nb : [0..1] init bernoulli(0.5);", "a drawn initial value"),
+        ("\nv : double rate 1;", "`rate`"),
+    ] {
+        for command in ["export - --to prism", "export - --to jani", "export - --to dot", "minimize -"] {
+            let command: Vec<_> = command.split(' ').collect();
+            wald(&command, &format!("pta module m {form} endmodule")).exits(2).complains(&[name, ":2:"]);
+        }
+    }
+}

@@ -179,3 +179,16 @@ fn properties_that_are_split_in_turn_each_get_time() {
         "{answers:?}"
     );
 }
+
+#[test]
+fn a_simulator_takes_listeners_and_draws_and_refuses_timers() {
+    let load = |text: &str| Study::new(Input::text("m", text)?).load()?.simulator(1);
+    let mut path = load(
+        "pta module s at : [0..2] init uniform_int(2, 2); [a] true -> true; endmodule
+        module r v[k : 0..2] : double; [a?] v[at]=0 -> (v[at]'=3 + 0*uniform(0, 1)); endmodule",
+    )
+    .unwrap();
+    path.step(0).unwrap();
+    assert_eq!(path.value("v[2]"), Some(wald::Value::Real(3.0)));
+    assert!(load("pta module m [] true after 1 -> true; endmodule").unwrap_err().message().contains("a timer"));
+}

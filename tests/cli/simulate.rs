@@ -197,3 +197,26 @@ fn only_follows_modules_and_families() {
     assert_eq!(run("bell[2]").json()["steps"][0]["changed"], json!({ "n[2]": 0, "x[2]": 0.0 }));
     run("bell[4]").exits(2).complains(&["unknown module `bell[4]`", "bell[1]"]);
 }
+
+#[test]
+fn a_trace_shows_listeners_queues_and_flows() {
+    let model = "pta
+        module source n : [0..9] init uniform_int(4, 4); [tx] true after 2 -> (n'=n+1); endmodule
+        module sink q : queue(3) of (int n, double born); charge : double init 10 rate -size(q);
+          [tx?] size(q)<2 -> push(q, n, now);
+        endmodule";
+    let run =
+        |flags: &str| wald(&[&["simulate", "-"], &flags.split(' ').collect::<Vec<_>>()[..]].concat(), model).exits(0);
+    run("--steps 3").prints(&[
+        "(n=4, charge=10, q=[])",
+        "[tx] source:2 ?sink:4",
+        "n=6, charge=8, q=[(4, 2), (5, 4)]\n",
+        "n=7\n",
+    ]);
+    assert_eq!(
+        run("--until 5 --every 2.5 --csv - --only sink").stdout,
+        "time,size(q),charge\n0,0,10\n2.5,1,9.5\n5,2,6\n"
+    );
+    let step = &run("--until 9 --only sink --json").json()["steps"][2];
+    assert_eq!((&step["heard"][0]["module"], &step["queues"]["q"][1]), (&json!("sink"), &json!([5, 4.0])));
+}

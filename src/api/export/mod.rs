@@ -9,6 +9,7 @@ use std::path::Path;
 
 use crate::base::error::{ErrorKind, Result};
 use crate::exact::digital_mdp;
+use crate::model::{Model, ModelType};
 use crate::syntax::{Instance, ModelFile, write};
 
 /// The language that [`Study::export`](super::Study::export) writes.
@@ -56,6 +57,7 @@ pub(super) fn export(
     }
     let (mut model, kept) = instance.complete_model(file, &mut warnings);
     properties.iter_mut().for_each(|property| properties::renumber_rewards(&mut property.formula, &kept));
+    model = writable(&model, format, &mut warnings)?;
     if is_digital {
         let pta = model;
         model = digital_mdp(&pta, &mut warnings)?;
@@ -83,6 +85,28 @@ pub(super) fn export(
         }
     };
     Ok(Export { text, properties, warnings })
+}
+
+/// The model in the forms that a format has.
+fn writable(model: &Model, format: Format, warnings: &mut Vec<String>) -> Result<Model> {
+    let plain = match format {
+        Format::Prism => model.plain("a model in the PRISM language", |_| false).map_err(|error| {
+            if model.network_form().is_none() { error.help("write it with option `to=jani`") } else { error }
+        }),
+        // Only a timed model samples there, and it does so whatever the state is.
+        Format::Jani => {
+            model.plain("a JANI model", |draw| model.kind == ModelType::Pta && draw.when.as_bool() == Some(true))
+        }
+        Format::Dot => model.plain("a picture", |_| true),
+    }?;
+    if let Some(span) = model.racing_listener().filter(|_| format != Format::Dot) {
+        warnings.push(format!(
+            "{span}: this listener is written as a command that takes part in its action, which keeps every optimum, \
+             but not the moments that the built-in adversaries pick"
+        ));
+    }
+    warnings.extend(model.observations.first().map(|_| "the observations are left out".to_owned()));
+    Ok(plain.into_owned())
 }
 
 const DIGITAL_HEADER: &str = "\

@@ -33,6 +33,9 @@ impl Study {
                     "leave it out",
                 );
             }
+            if !instance.model().has_choices() {
+                return refuse("has nothing to save, as every transition has a timer", "leave it out");
+            }
             let chosen = self.chosen(&instance)?;
             let [only] = chosen[..] else {
                 let what = format!("needs exactly one property, but there are {}", chosen.len());

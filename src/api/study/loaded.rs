@@ -58,7 +58,7 @@ impl LoadedModel {
             let parsed = Parsed::new(&self.0)?;
             let instance = parsed.instance()?;
             let initial = initial_state(instance.model(), parsed.init(&instance)?.as_ref())?;
-            Ok(Simulator::new(instance.model().clone(), initial, seed))
+            Simulator::new(instance.model(), initial, seed)
         })
     }
 }

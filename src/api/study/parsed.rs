@@ -85,7 +85,9 @@ impl<'a> Parsed<'a> {
     ) -> Result<T> {
         let (init, saved) = (self.init(instance)?, self.study.adversary.as_ref());
         let custom = saved.map(|file| read_adversary(file, instance, options).map(Arc::new)).transpose()?;
-        let job = Job::new(instance.model(), options, control).until(budget::limits().deadline);
+        let has_rules = custom.as_ref().is_some_and(|custom| custom.as_builtin().is_none());
+        let model = if has_rules { instance.model().playable()? } else { std::borrow::Cow::Borrowed(instance.model()) };
+        let job = Job::new(&model, options, control).until(budget::limits().deadline);
         work(Job { init: init.as_ref(), custom, adversary_file: saved.map(|file| file.0.name()), ..job })
     }
 }

@@ -13,6 +13,7 @@ mod sample;
 mod search;
 mod wording;
 
+use std::borrow::Cow;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
@@ -87,6 +88,9 @@ fn run_unfolded(job: &Job, index: usize, unfolded: &Unfolded) -> Result<Answer> 
 /// Finds an adversary if the plan needs one, and measures it on paths that had no part in that.
 fn run(job: &Job, plan: &Plan) -> Result<Answer> {
     let Some(searched) = &plan.searched else { return measure(job, plan) };
+    // Other ranks know only the model as it was written.
+    let played = job.model.playable().unwrap_or(Cow::Borrowed(job.model));
+    let job = &Job { model: &played, origin: job.origin.filter(|_| matches!(played, Cow::Borrowed(_))), ..job.clone() };
     let found = search::find(&job.leaving(MEASURING), plan, searched.optimum)?;
     let under_found = Job { custom: Some(found.custom), ..job.clone() };
     let (mut measuring, never) = (under_found.clone(), AtomicBool::new(false));

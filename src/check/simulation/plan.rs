@@ -93,6 +93,7 @@ impl<'a> Plan<'a> {
         let Job { model, initial, options, .. } = *job;
         let mut operators = Vec::new();
         let expr = without_filters(&property.formula, model, initial, &mut operators);
+        model.require_undrawn(&expr, &property.span)?;
         let mut expr = expr.with_clocks_at_zero().with_values(|variable| Some(initial[variable.index()]));
         let mut all = vec![None; operators.len()];
         for index in expr.operators() {
@@ -141,7 +142,7 @@ impl<'a> Plan<'a> {
     fn search(&self, job: &Job) -> Result<Option<Searched>> {
         let refuse = |what: &str, help: &str| Err(Error::unsupported(what).at(&self.property.span).help(help));
         let Some(searched) = self.queries.iter().find_map(|query| query.search(job)) else {
-            if job.options.search && job.model.kind.has_choices() && !self.queries.is_empty() {
+            if job.options.search && job.has_choices && !self.queries.is_empty() {
                 if self.queries.iter().any(|query| query.source.quantity.statistic().is_some()) {
                     let what = "the search for an adversary cannot take observations";
                     return refuse(what, "name one adversary, as in option `adversary=uniform`");

@@ -85,7 +85,7 @@ impl<'a> SampledQuery<'a> {
 
     /// What to search for. `None` if the query is about one adversary, or the model has no choices.
     pub fn search(&self, job: &Job) -> Option<Searched> {
-        if !job.model.kind.has_choices() || job.options.adversary.is_some() || job.custom.is_some() {
+        if !job.has_choices || job.options.adversary.is_some() || job.custom.is_some() {
             return None;
         }
         Some(Searched { optimum: self.source.sought()?, to_refute: self.source.is_universal(), example: None })

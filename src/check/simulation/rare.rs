@@ -24,7 +24,7 @@ pub fn split(job: &Job, plan: &Plan, event: &Objective) -> Result<Answer> {
         return Err(Error::unsupported(what).help("leave one of them out"));
     }
     let mut answer = blank(job, plan, "splitting");
-    if job.custom.is_some() && job.model.kind.has_choices() {
+    if job.custom.is_some() && job.has_choices {
         (answer.adversary, answer.custom) = (None, job.custom.clone());
     }
     match estimate(job, plan, event, &mut answer) {

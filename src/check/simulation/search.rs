@@ -60,7 +60,12 @@ pub fn find(job: &Job, plan: &Plan, optimum: Optimum) -> Result<Candidate> {
     let sliced = slices.map(|count| format!("the adversary found tells the time only to 1/{count} of the bound"));
     let note = match custom.as_builtin() {
         _ if is_solved => None,
-        _ if model.has_draws() => Some("in a model with distributions only the built-in adversaries are tried"),
+        _ if !model.is_playable() && model.has_draws() => {
+            Some("in a model with distributions only the built-in adversaries are tried")
+        }
+        _ if !model.is_playable() => Some(
+            "with timers, listeners on clocks or values that change with time, only the built-in adversaries are tried",
+        ),
         Some(_) => Some("the search could not solve all choices, and found nothing better than a built-in adversary"),
         None => Some("the search could not solve all choices, so the optimum may be far from this"),
     };

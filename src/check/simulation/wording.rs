@@ -16,7 +16,7 @@ use crate::sim::{Estimator, StoppingRule};
 /// An answer that says only how its paths are drawn.
 pub fn blank(job: &Job, plan: &Plan, method: &'static str) -> Answer {
     Answer {
-        adversary: job.path_options().policy.builtin().filter(|_| job.model.kind.has_choices()),
+        adversary: job.path_options().policy.builtin().filter(|_| job.has_choices),
         time: (job.model.kind == ModelType::Pta).then(|| job.grid.time()),
         seed: Some(job.options.seed),
         ..Answer::new(plan.property, Engine::Simulation, method)

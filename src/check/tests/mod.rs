@@ -3,6 +3,7 @@ mod arithmetic;
 mod clock;
 mod deadline;
 mod markov_automata;
+mod network;
 mod rare;
 mod real;
 mod search;

@@ -37,8 +37,9 @@ pub fn prove(job: &Job, properties: &[Property]) -> Result<Vec<Result<Answer>>> 
         return Err(Error::input("option `engine=zones` ranges over all adversaries, and neither takes nor saves one")
             .help("leave the adversary out, or use option `engine=sim` or option `engine=exact`"));
     }
-    model.require_no_draws("option `engine=zones`")?;
-    let mut prover = Prover { job: &Job { initial: &initial_state(model, job.init)?, ..job.clone() }, graph: None };
+    let model = &*model.plain("option `engine=zones`", |_| false)?;
+    let mut prover =
+        Prover { job: &Job { model, initial: &initial_state(model, job.init)?, ..job.clone() }, graph: None };
     let answers = properties.iter().enumerate().map(|(index, property)| {
         let show = |states, bounds| job.report(Progress { states: Some(states), bounds, ..Progress::of(index) });
         let progress = |stage| {

@@ -26,6 +26,8 @@ pub struct Checker<'a> {
     pub method: Cell<&'static str>,
     /// Bounds on the quantity of the threshold that finished last.
     pub compared: Cell<Option<Interval>>,
+    /// The chance of each initial state, if it is drawn. An operator takes them, so that none within it is a mean.
+    pub chances: Cell<Option<&'a [f64]>>,
 }
 
 /// The precisions to try, for as long as an answer is not good enough.
@@ -37,7 +39,7 @@ pub fn refinements(precision: f64) -> impl Iterator<Item = f64> {
 impl<'a> Checker<'a> {
     pub fn new(model: &'a Model, space: &'a Space, resources: &'a Resources<'a>) -> Self {
         let (notes, method, compared) = (RefCell::default(), Cell::new("evaluation"), Cell::default());
-        Self { model, space, resources, notes, method, compared }
+        Self { model, space, resources, notes, method, compared, chances: Cell::default() }
     }
 
     pub fn states(&self, relevant: Option<&[u32]>) -> Vec<u32> {
@@ -129,15 +131,24 @@ impl<'a> Checker<'a> {
     }
 
     fn operator(&self, operator: &Operator, span: &Span, relevant: Option<&[u32]>, precision: f64) -> Result<Values> {
-        match operator {
+        let chances = self.chances.take();
+        let values = match operator {
             Operator::Deadlock => Ok(Values::indicator(&self.space.deadlocks())),
             Operator::Filter(filter) => filter::values(self, filter, span, relevant, precision),
-            Operator::Query(query) => self.query(query, span, relevant, precision),
-        }
-        .map_err(|error| if error.kind() == ErrorKind::Interrupted { error } else { error.at(span) })
+            Operator::Query(query) => self.query(query, span, relevant, chances, precision),
+        };
+        self.chances.set(chances);
+        values.map_err(|error| if error.kind() == ErrorKind::Interrupted { error } else { error.at(span) })
     }
 
-    fn query(&self, query: &Query, span: &Span, relevant: Option<&[u32]>, precision: f64) -> Result<Values> {
+    fn query(
+        &self,
+        query: &Query,
+        span: &Span,
+        relevant: Option<&[u32]>,
+        chances: Option<&[f64]>,
+        precision: f64,
+    ) -> Result<Values> {
         // A threshold may solve its quantity several times, and nesting would multiply that.
         let known: RefCell<Vec<(&StateFormula, StateSet)>> = RefCell::default();
         let operands = query.quantity.conditions();
@@ -153,7 +164,7 @@ impl<'a> Checker<'a> {
         let Self { model, space, resources, .. } = *self;
         let optimum = query.sought().unwrap_or(Optimum::Max);
         let note = &|note| self.note(note);
-        let context = Context { model, space, optimum, precision, relevant, resources, decide: &decide, note };
+        let context = Context { model, space, optimum, precision, relevant, chances, resources, decide: &decide, note };
         match query.threshold {
             Some(threshold) => threshold::decide(self, &context, &query.quantity, threshold),
             None => self.quantity(&context, &query.quantity, false),
@@ -162,15 +173,35 @@ impl<'a> Checker<'a> {
 
     /// With `negated`, a probability or a long-run share is that of the opposite event.
     pub fn quantity(&self, context: &Context, quantity: &Quantity, negated: bool) -> Result<Values> {
-        let (values, method) = match quantity {
+        let (mut values, method) = match quantity {
             Quantity::Probability(path) => probability::of(context, path, negated)?,
             Quantity::Expectation(measure, accumulation) => reward::expectation(context, *measure, accumulation)?,
             Quantity::Observations(statistic, ..) => return Err(statistic.refused_by("the exact engine")),
             Quantity::Steady(formula) => reward::steady(context, &context.lasting(formula)?, negated)?,
         };
         self.method.set(method);
+        if let Some(chances) = context.chances {
+            let mean = mean(self.space.initial.iter().map(|&state| values.at(state as usize)).zip(chances));
+            if mean.0.is_nan() || mean.1.is_nan() {
+                return Err(Error::model("the mean over the initial values adds infinities of both signs"));
+            }
+            self.space.initial.iter().for_each(|&state| values.set(state as usize, mean));
+        }
         Ok(values)
     }
+}
+
+/// Bounds on a weighted mean. It lies between the least and the greatest value, and is 0 only if its terms are.
+fn mean<'c>(terms: impl Iterator<Item = (Interval, &'c f64)> + Clone) -> Interval {
+    let slack = 8.0 * f64::EPSILON * (terms.clone().count() + 4) as f64;
+    let side = |end: fn(Interval) -> f64, sign: f64| {
+        let parts = terms.clone().map(|(value, chance)| end(value) * chance);
+        let (sum, size) = parts.fold((0.0, 0.0), |(sum, size), part: f64| (sum + part, size + part.abs()));
+        if size.is_finite() { sum + sign * (slack * size + f64::MIN_POSITIVE) } else { sum }
+    };
+    let (least, greatest) = interval::extremes(terms.clone().map(|(value, _)| value));
+    let (lower, upper) = (side(|value| value.0, -1.0), side(|value| value.1, 1.0));
+    (if lower < least.0 { least.0 } else { lower }, if upper > greatest.1 { greatest.1 } else { upper })
 }
 
 /// A threshold has already been refined as far as it goes.

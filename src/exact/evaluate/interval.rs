@@ -42,6 +42,7 @@ pub fn evaluate(expr: &Expr, state: &[i64], operator: &dyn Fn(u32) -> Interval) 
     }
     let (op, operands) = match expr.node() {
         Node::Operator(index) => return Ok(operator(*index)),
+        Node::Op(Op::Call, parts) => return evaluate(&parts[0].with_arguments(&parts[1..]), state, operator),
         Node::Op(op, operands) => (*op, operands),
         _ => return Err(Fault::Unresolved.to_string()),
     };

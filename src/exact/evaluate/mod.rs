@@ -18,8 +18,9 @@ mod window;
 use self::checker::Checker;
 use self::needs::Needs;
 use super::space::{Request, Resolution, Space};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::resources::Resources;
+use crate::base::source::Span;
 use crate::logic::{FilterKind, Operator, Optimum, Query, StateFormula};
 use crate::model::{Model, ModelType, Type};
 use crate::semantics::{Adversary, CustomAdversary};
@@ -44,10 +45,25 @@ pub struct Evaluation {
     pub warnings: Vec<String>,
 }
 
+/// A query that is evaluated in other states than the initial ones.
+fn inner_operator(formula: &StateFormula) -> Option<&Span> {
+    formula.operators.iter().find_map(|(operator, _)| {
+        let parts = match operator {
+            Operator::Query(query) => query.quantity.conditions(),
+            Operator::Filter(filter) => vec![&filter.formula, &filter.states],
+            Operator::Deadlock => Vec::new(),
+        };
+        let mut inner = parts.into_iter().flat_map(|part| &part.operators);
+        inner.find(|(operator, _)| !matches!(operator, Operator::Deadlock)).map(|(_, span)| span)
+    })
+}
+
 /// Evaluates formulas on one model, and keeps the last state space for the next formula.
 pub struct Evaluator<'a> {
     model: &'a Model,
     initial: &'a [Vec<i64>],
+    /// The chance of each initial state, if it is drawn.
+    chances: Option<&'a [f64]>,
     adversary: Option<Adversary>,
     custom: Option<&'a CustomAdversary>,
     precision: f64,
@@ -56,12 +72,17 @@ pub struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     pub fn new(model: &'a Model, initial: &'a [Vec<i64>], adversary: Option<Adversary>, precision: f64) -> Self {
-        Self { model, initial, adversary, custom: None, precision, kept: None }
+        Self { model, initial, chances: None, adversary, custom: None, precision, kept: None }
     }
 
     /// Evaluates every formula under a custom adversary, if there is one.
     pub fn following(self, custom: Option<&'a CustomAdversary>) -> Self {
         Self { custom, ..self }
+    }
+
+    /// Makes each outermost `P`, `R`, `T` and `S` the mean over the initial states, if they have chances.
+    pub fn drawing(self, chances: Option<&'a [f64]>) -> Self {
+        Self { chances, ..self }
     }
 
     /// Frees the state space that was kept.
@@ -70,11 +91,21 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn evaluate(&mut self, formula: &StateFormula, resources: &Resources) -> Result<Evaluation> {
-        let (model, precision) = (self.model, self.precision);
-        let needs = Needs::of(model, formula, self.adversary, self.custom)?;
+        let (model, precision, chances, with_choices) =
+            (self.model, self.precision, self.chances, self.model.has_choices());
+        // Where timers leave nothing open, any adversary stands for all.
+        let (adversary, custom) =
+            if with_choices { (self.adversary, self.custom) } else { (Some(Adversary::Asap), None) };
+        let needs = Needs::of(model, formula, adversary, custom)?;
         let resolution = needs.resolution;
         let space = self.space(needs, resources)?;
+        if let Some(span) = inner_operator(formula).filter(|_| space.foresees) {
+            let what = "the exact engine cannot take a nested operator under this adversary, since whether it picks \
+                        again depends on a timer's draw";
+            return Err(Error::unsupported(what).at(span).help("use option `adversary=asap`, or write min or max"));
+        }
         let checker = Checker::new(model, space, resources);
+        checker.chances.set(chances);
         let (filter, query) = match formula.as_operator() {
             Some((Operator::Filter(filter), span)) => (Some((filter, span)), None),
             Some((Operator::Query(query), _)) => (None, Some(query)),
@@ -95,18 +126,19 @@ impl<'a> Evaluator<'a> {
         };
         let mut notes = checker.notes.take();
         let is_timed_optimum = model.kind == ModelType::Pta && resolution == Resolution::Open;
-        let doubt = is_timed_optimum.then(|| digitisation::doubt(model, formula)).flatten();
+        let racing = model.has_timers().then_some("it could fire a transition just before a timer ends");
+        let doubt = is_timed_optimum.then(|| digitisation::doubt(model, formula).or(racing)).flatten();
         notes.extend(doubt.iter().map(|why| {
             format!("this is about adversaries with whole delays, and dense time could give another optimum: {why}")
         }));
         let is_condition = formula.expr.ty() == Type::Bool;
-        if space.initial.len() > 1 && !filter.is_some_and(|(filter, _)| filter::is_one_value(filter)) {
+        let is_one_value = chances.is_some() || filter.is_some_and(|(filter, _)| filter::is_one_value(filter));
+        if space.initial.len() > 1 && !is_one_value {
             let meaning = if is_condition { "the verdict is whether it holds in" } else { "the bounds span" };
             notes.push(format!("{meaning} all {} initial states", space.initial.len()));
             is_range = true;
         }
         let compared = query.and(checker.compared.get());
-        let with_choices = model.kind.has_choices();
         let verdict = (is_condition && least.0 == least.1).then_some(least.0 == 1.0);
         // An adversary with whole delays that refutes or witnesses a property does so in dense time too.
         let is_shown = query.zip(verdict).is_some_and(|(query, verdict)| query.is_universal() != verdict);
@@ -117,7 +149,7 @@ impl<'a> Evaluator<'a> {
             is_range,
             states: space.mdp.state_count() as u64,
             method: checker.method.get(),
-            adversary: resolution.builtin(),
+            adversary: resolution.builtin().filter(|_| with_choices),
             optimum: query.and_then(Query::sought).filter(|_| with_choices && resolution == Resolution::Open),
             notes,
             warnings: space.warnings.clone(),

@@ -35,6 +35,10 @@ impl Grid {
 /// What can be reached from `starts` through the states that are `free`.
 pub fn reachable(context: &Context, starts: &[u32], free: impl Fn(usize) -> bool) -> Option<Region> {
     let Context { model, space, .. } = *context;
+    // The chances of timers and of their ties are not among the model's weights.
+    if model.has_timers() {
+        return None;
+    }
     // The probability of an outcome is a product with one factor from each module.
     let is_open = !space.mdp.is_chain();
     let grid = (0..model.modules.len()).try_fold(Grid(1), |grid, module| {

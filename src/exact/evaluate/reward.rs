@@ -1,7 +1,7 @@
 //! Expected rewards and times, and long-run shares.
 
 use super::probability::{BACKWARD, Solved, UNBOUNDED, UNIFORMISATION};
-use super::window::moments;
+use super::window::{in_ticks, moments};
 use crate::base::error::Result;
 use crate::exact::Context;
 use crate::exact::bounded::{Horizon, Iterate, Layer, Uniformised};
@@ -79,7 +79,7 @@ impl Rewards<'_> {
             let rate = |state: usize| self.rates[state] + self.impulse(state) * space.mdp.total_weight(state);
             return self.uniformised(&(0..zeros.len()).map(rate).collect::<Vec<_>>(), Horizon::UpTo(time));
         }
-        let (mut iterate, ticks) = (Iterate::new(zeros.clone()), time / space.tick);
+        let (mut iterate, ticks) = (Iterate::new(zeros.clone()), in_ticks(time, space.tick));
         if model.kind == ModelType::Pta {
             // The transitions at the last tick count, and so does what is left of the time after it.
             iterate.advance(&self.layer(Some(&self.by_choice(ticks.fract())))?, &zeros, 1, resources)?;
@@ -93,7 +93,7 @@ impl Rewards<'_> {
         if model.kind == ModelType::Ctmc {
             return self.uniformised(&self.rates, Horizon::At(time));
         }
-        let count = moments(time / space.tick, model.kind == ModelType::Pta);
+        let count = moments(in_ticks(time, space.tick), model.kind == ModelType::Pta);
         let mut iterate = Iterate::new(self.rates.clone());
         iterate.advance(&self.layer(None)?, &self.rates, count, resources)?;
         Ok((iterate.bounds(), BACKWARD))

@@ -54,6 +54,7 @@ pub fn decide(checker: &Checker, context: &Context, quantity: &Quantity, thresho
     }
     if let (Some(bounds), Some(exact)) = (last.filter(|_| !open.is_empty() && !flipped), value.exact)
         && !context.resources.must_stop()
+        && context.chances.is_none()
         && let Some(fractions) = ties::fractions(context, quantity, &bounds, &open)
     {
         let exact = BigRational::new((*exact.numer()).into(), (*exact.denom()).into());

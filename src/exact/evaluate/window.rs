@@ -22,10 +22,15 @@ pub fn is_inhabited(window: &Window) -> bool {
 impl Layers {
     /// `None` if the window is empty.
     pub fn of(window: &Window, kind: ModelType, tick: f64) -> Option<Self> {
-        let before = moments(window.from.value.value / tick, window.from.strict);
-        let within = window.to.map(|to| moments(to.value.value / tick, !to.strict).saturating_sub(before));
+        let before = moments(in_ticks(window.from.value.value, tick), window.from.strict);
+        let within = window.to.map(|to| moments(in_ticks(to.value.value, tick), !to.strict).saturating_sub(before));
         (is_inhabited(window) && (kind == ModelType::Pta || within != Some(0))).then_some(Self { before, within })
     }
+}
+
+/// A tick that is not whole divides every time of the formula, but for rounding.
+pub fn in_ticks(time: f64, tick: f64) -> f64 {
+    if tick.fract() == 0.0 { time / tick } else { (time / tick).round() }
 }
 
 /// How many of 0, 1, 2, … lie below a time, or with `inclusive` not above it.

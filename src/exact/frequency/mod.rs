@@ -22,6 +22,10 @@ pub fn probability(context: &Context, formula: &PathFormula, negated: bool) -> R
     let is_ctmc = context.model.kind == ModelType::Ctmc;
     let question = |comparison| Question { comparison, negated };
     match formula {
+        PathFormula::CompareShares { .. } | PathFormula::FrequencyUntil { .. } if context.space.tick != 1.0 => {
+            let error = Error::unsupported("the exact engine takes this frequency formula only with whole delays");
+            Err(error.help("use a smaller unit of time, or simulate with option `engine=sim`"))
+        }
         PathFormula::CompareShares { left, comparison, right } => {
             let sides = [Side::new(context, left)?, Side::new(context, right)?];
             let compare = if is_ctmc { sojourns::compare } else { counting::compare };

@@ -133,12 +133,9 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Records a state without transitions. `shown` words the first of them for the warning.
-    pub fn note_deadlock(&mut self, state: usize, shown: impl FnOnce() -> String) {
-        if self.deadlocks.is_empty() {
-            let shown = shown();
-            self.warnings.push(format!("deadlock: state {shown} has no transition, so a path stays there for ever"));
-        }
+    /// Records a state without transitions. Only for the first of them is the warning worded.
+    pub fn note_deadlock(&mut self, state: usize, warning: impl FnOnce() -> String) {
+        self.warnings.extend(self.deadlocks.is_empty().then(warning));
         self.deadlocks.push(state as u32);
     }
 
@@ -149,6 +146,7 @@ impl<'a> Builder<'a> {
             initial,
             warnings: self.warnings,
             tick: 1.0,
+            foresees: false,
             sojourns: Vec::new(),
             model: request.model.clone(),
             store: self.store,

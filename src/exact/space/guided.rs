@@ -13,10 +13,12 @@ use crate::base::resources::Resources;
 use crate::model::ModelType;
 use crate::semantics::CustomAdversary;
 use crate::semantics::adversary::{Choice, Game};
+use crate::semantics::blocked::deadlock_warning;
 use crate::semantics::race::{MAX_TICKS, Warning, require_closed};
 use crate::semantics::window::NEVER;
 
 pub fn build(request: &Request, custom: &CustomAdversary, cutoff: Option<u64>, resources: &Resources) -> Result<Space> {
+    request.model.playable()?;
     if request.model.kind == ModelType::Pta {
         require_closed(request.model)?;
     }
@@ -52,7 +54,7 @@ fn embedded(request: &Request, game: &Game, custom: &CustomAdversary, resources:
         if !request.absorbs(state) {
             choices = custom.distribution(game, &position)?;
             if choices[0].1 == Choice::Rest && game.enabled(&position)?.is_deadlock {
-                positions.builder.note_deadlock(number, || game.model.show_state(state));
+                positions.builder.note_deadlock(number, || deadlock_warning(game.model, state, game.grid));
             }
         }
         choices.iter().try_for_each(|(chance, choice)| positions.take(game, &position, choice, *chance))?;
@@ -136,7 +138,7 @@ impl Chain<'_> {
             choices = self.custom.distribution(game, position)?;
             let enabled = game.enabled(position)?;
             if enabled.is_deadlock {
-                self.positions.builder.note_deadlock(number, show);
+                self.positions.builder.note_deadlock(number, || deadlock_warning(game.model, state, game.grid));
             }
             if game.is_timed() {
                 self.warn(position, enabled.deadline, choices[0].1 == Choice::Rest);

@@ -3,6 +3,7 @@
 mod arena;
 mod builder;
 mod digital;
+mod draws;
 mod fractions;
 mod guided;
 mod phased;
@@ -12,13 +13,14 @@ mod untimed;
 
 pub use self::arena::{Arena, Delays};
 pub use self::digital::digital_mdp;
+pub use self::draws::drawn_states;
 
 use crate::base::error::Result;
 use crate::base::resources::Resources;
 use crate::base::source::Span;
 use crate::kernel::survey::Survey;
 use crate::mdp::{PackedStore, SparseMdp, StateSet};
-use crate::model::{Expr, Model, ModelType, Real, RewardId};
+use crate::model::{Expr, Form, Model, ModelType, Real, RewardId};
 use crate::semantics::{Adversary, CustomAdversary};
 
 /// What becomes of the choices that a model leaves open.
@@ -46,6 +48,7 @@ impl Resolution<'_> {
 
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
+    /// It is [`Model::listable`], and its initial values have been drawn.
     pub model: &'a Model,
     pub initial: &'a [Vec<i64>],
     pub resolution: Resolution<'a>,
@@ -93,6 +96,8 @@ pub struct Space {
     pub warnings: Vec<String>,
     /// Model time for each tick of a `pta`, and 1 in other models.
     pub tick: f64,
+    /// Whether some states know more of when a timer will end than a path has seen.
+    pub foresees: bool,
     /// By choice, and only for an `ma`.
     sojourns: Vec<f64>,
     model: Model,
@@ -107,7 +112,10 @@ pub struct Space {
 
 impl Space {
     pub fn build(request: &Request, resources: &Resources) -> Result<Self> {
-        request.model.require_no_draws("the exact engine")?;
+        request.model.require_only(&[Form::Timer, Form::Write], draws::WHO)?;
+        let updates = request.model.commands.iter().flat_map(|command| &command.branches).flat_map(|it| &it.draws);
+        let endless = request.model.draws().filter(|draw| !draw.distribution.has_finite_support());
+        updates.chain(endless).next().map_or(Ok(()), |draw| Err(draw.refused_by(draws::WHO)))?;
         let mut space = match (request.resolution, request.model.kind) {
             (Resolution::Following { custom, cutoff }, _) => guided::build(request, custom, cutoff, resources),
             (resolution, ModelType::Pta) => digital::build(request, resolution.builtin(), resources),

@@ -7,7 +7,7 @@ use super::{Request, Space};
 use crate::base::error::Result;
 use crate::base::resources::Resources;
 use crate::mdp::packing::Packing;
-use crate::model::{Branch, CommandId, ModelType, SyncId};
+use crate::model::{ActionId, Branch, CommandId, ModelType};
 use crate::semantics::adversary::{Choice, Game, Move};
 use crate::semantics::reference::Interpreter;
 
@@ -65,7 +65,7 @@ impl<'a> Phased<'a> {
     pub fn take(&mut self, game: &Game, position: &[i64], choice: &Choice, chance: f64) -> Result<()> {
         let here = Interpreter::new(game.model, game.state(position));
         let mut fire = |chosen: &Move, scale: f64, rate: f64| {
-            self.earn(here, chosen.sync, scale * rate)?;
+            self.earn(here, game.model[chosen.sync].action, scale * rate)?;
             self.fire(here, &chosen.commands, scale, |branches, next| game.successor(position, chosen, branches, next))
         };
         match choice {
@@ -79,9 +79,9 @@ impl<'a> Phased<'a> {
     }
 
     /// Adds the rewards of a transition that is taken with this chance.
-    pub fn earn(&mut self, here: Interpreter, sync: SyncId, chance: f64) -> Result<()> {
+    pub fn earn(&mut self, here: Interpreter, action: Option<ActionId>, chance: f64) -> Result<()> {
         for (sum, &rewards) in self.rewards.iter_mut().zip(self.request.rewards) {
-            *sum += chance * here.transition_reward(rewards, here.model[sync].action)?;
+            *sum += chance * here.transition_reward(rewards, action)?;
         }
         Ok(())
     }
@@ -92,7 +92,7 @@ impl<'a> Phased<'a> {
         here: Interpreter,
         commands: &[CommandId],
         scale: f64,
-        successor: impl Fn(&[&Branch], &mut Vec<i64>) -> Result<()>,
+        mut successor: impl FnMut(&[&Branch], &mut Vec<i64>) -> Result<()>,
     ) -> Result<()> {
         let visited = here.outcomes(commands, |weight, branches| {
             successor(branches, &mut self.slots)?;

@@ -6,6 +6,8 @@ use crate::base::error::Result;
 use crate::base::resources::Resources;
 use crate::kernel::successors::{Expansion, Listing, Rows, Successors};
 use crate::model::ModelType;
+use crate::semantics::Grid;
+use crate::semantics::blocked::deadlock_warning;
 use crate::semantics::reference::Interpreter;
 
 /// States are expanded until they have this many entries, whose targets are then looked up together.
@@ -42,7 +44,7 @@ pub fn build(request: &Request, resources: &Resources) -> Result<Space> {
                     if builder.deadlocks.is_empty() {
                         packing.unpack(packed, &mut slots);
                     }
-                    builder.note_deadlock(state, || model.show_state(&slots));
+                    builder.note_deadlock(state, || deadlock_warning(model, &slots, Grid::Digital));
                 }
                 Expansion::TooMany => {
                     room *= 2;

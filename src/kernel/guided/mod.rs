@@ -5,7 +5,7 @@ mod graph;
 mod tests;
 
 use crate::base::budget::{self, Limits};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::kernel::stepper::Warnings;
 use crate::kernel::{Fired, Limit, Origin, Policy, Setup, Stepper, Stop, Watch};
 use crate::semantics::Stream;
@@ -30,7 +30,12 @@ pub struct Guide<'a> {
 
 impl<'a> Guide<'a> {
     pub fn new(Setup { model, initial, watch, policy, grid, .. }: Setup<'a>) -> Result<Self> {
-        model.require_no_draws("an adversary with rules of its own")?;
+        if !model.is_playable() {
+            return Err(model
+                .playable()
+                .err()
+                .unwrap_or_else(|| Error::unsupported("these rules need a lowered model")));
+        }
         let game = Game::new(model, policy.rules().map_or(grid, |custom| custom.grid), policy.memory());
         if let Some(custom) = policy.rules().filter(|_| game.is_timed()) {
             custom.require_grid(grid)?;

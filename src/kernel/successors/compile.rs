@@ -39,12 +39,19 @@ pub struct Code {
     /// For each port, the synchronisations in which it comes first.
     pub led: Vec<Vec<Sync>>,
     pub most_branches: usize,
+    /// What was compiled in place of a model with writes by the state. The code holds the addresses of its arrays.
+    _lowered: Option<Model>,
 }
 
 impl Code {
     /// `None` if the model is too large, or native code cannot run here.
     pub fn new(listing: Listing) -> Option<Self> {
-        (source_size(listing) <= LARGEST_SOURCE).then(|| Self::compile(listing).ok())?
+        // A routine flips bits at fixed places.
+        let assigning = listing.model.without_writes();
+        let listing = Listing { model: assigning.as_ref().unwrap_or(listing.model), ..listing };
+        let is_fit = listing.model.network_form().is_none() && source_size(listing) <= LARGEST_SOURCE;
+        let code = is_fit.then(|| Self::compile(listing).ok())??;
+        Some(Self { _lowered: assigning, ..code })
     }
 
     fn compile(listing: Listing) -> Result<Self, Unavailable> {
@@ -102,12 +109,14 @@ impl Code {
             commands,
             led,
             most_branches: model.commands.iter().map(|command| command.branches.len()).max().unwrap_or(0),
+            _lowered: None,
         })
     }
 }
 
 fn source_size(Listing { model, packing, rewards, absorbing, .. }: Listing) -> usize {
-    let size = |expr: &Expr| expr.size() as usize;
+    // An array of variables is read by a tree of tests.
+    let size = |expr: &Expr| expr.size() as usize + expr.reads().1.iter().map(|it| 4 * it.cells.len()).sum::<usize>();
     let branch =
         |b: &Branch| size(&b.weight) + packing.words() + b.assignments.iter().map(|a| size(&a.value)).sum::<usize>();
     let commands = model.commands.iter().map(|c| size(&c.guard) + c.branches.iter().map(branch).sum::<usize>());

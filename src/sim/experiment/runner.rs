@@ -11,6 +11,7 @@ use crate::base::error::Result;
 use crate::kernel::{Limit, Origin, Stepper, Stop};
 use crate::model::{Branch, Expr, ModelType, ObservationId};
 use crate::semantics::Stream;
+use crate::semantics::blocked::deadlock_warning;
 use crate::semantics::race::is_deadlock;
 use crate::sim::condition::VerdictCache;
 use crate::sim::monitor::{Monitor, Observation, Past, Source, Timeline};
@@ -405,8 +406,7 @@ impl<'e> Runner<'e> {
     #[cold]
     fn warn_of_deadlock(&mut self) {
         self.met_deadlock = true;
-        let state = self.experiment.model.show_state(&self.state);
-        self.warnings.push(format!("deadlock: state {state} has no transition, so a path stays there for ever"));
+        self.warnings.push(deadlock_warning(self.experiment.model, &self.state, self.experiment.options.grid));
     }
 }
 

@@ -13,6 +13,7 @@ mod states;
 mod target;
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 pub use prover::Prover;
 pub use target::{Target, TargetId, Test};
@@ -71,6 +72,10 @@ impl Trap {
 pub struct Reach<'a> {
     model: &'a Model,
     clocks: Option<Clocks<'a>>,
+    /// For a model with draws or forms of the network language: what is explored in its place, once that is needed.
+    timeless: Option<OnceLock<Option<Model>>>,
+    /// The slots that say which timers run. A location leaves them out, as it does the clocks.
+    timers: Vec<usize>,
     /// The adversary that paths follow, if a state tells all that it will do.
     guide: Option<(Game<'a>, &'a CustomAdversary)>,
     state_cost: u64,
@@ -84,7 +89,20 @@ impl<'a> Reach<'a> {
     pub fn new(model: &'a Model, grid: Grid, targets: Vec<Target>, nested: Vec<Condition<'a>>) -> Self {
         let state_cost = model.conditions().map(|condition| u64::from(condition.size())).sum();
         let clocks = (model.kind == ModelType::Pta).then(|| Clocks::new(model, grid));
-        Self { model, clocks, guide: None, state_cost, traps: vec![Trap::default(); targets.len()], targets, nested }
+        let timeless = (model.has_draws() || model.network_form().is_some()).then(OnceLock::new);
+        let timers =
+            model.commands.iter().filter_map(|command| Some(command.timer.as_ref()?.running.index())).collect();
+        Self {
+            model,
+            clocks,
+            timeless,
+            timers,
+            guide: None,
+            state_cost,
+            traps: vec![Trap::default(); targets.len()],
+            targets,
+            nested,
+        }
     }
 
     /// Also accepts proofs about this adversary alone.
@@ -115,13 +133,26 @@ impl<'a> Reach<'a> {
 
     fn explore(&self, target: &Target, location: &[i64], point: &[i64], work: &mut Work) -> Option<Trap> {
         let mut trap = Trap { proofs: 1, ..Trap::default() };
-        if self.model.has_draws() {
-            trap.hulls.extend(hull::explore(self.model, target, location, work));
+        let Some(timeless) = &self.timeless else {
+            match &self.clocks {
+                Some(clocks) => trap.zones = forward::explore(self.model, clocks, target, location, point, work)?,
+                None => trap.states = states::explore(self, self.model, target, location, work)?,
+            }
+            return Some(trap);
+        };
+        trap.hulls.extend(hull::explore(self.model, target, location, work));
+        if !trap.hulls.is_empty() {
+            return Some(trap);
         }
+        // Zones know a draw to end a proof, but nothing of the other forms.
         match &self.clocks {
-            _ if !trap.hulls.is_empty() => {}
-            Some(clocks) => trap.zones = forward::explore(self.model, clocks, target, location, point, work)?,
-            None => trap.states = states::explore(self, target, location, work)?,
+            Some(clocks) if self.model.network_form().is_none() => {
+                trap.zones = forward::explore(self.model, clocks, target, location, point, work)?;
+            }
+            _ => {
+                let model = timeless.get_or_init(|| self.model.timeless()).as_ref()?;
+                trap.states = states::explore(self, model, target, location, work)?;
+            }
         }
         Some(trap)
     }

@@ -76,6 +76,7 @@ impl<'e> Prover<'e> {
         if let Some(clocks) = &self.reach.clocks {
             clocks.separate(&mut self.location, &mut self.point)?;
         }
+        self.reach.timers.iter().for_each(|&slot| self.location[slot] = 0);
         self.answers.fill(None);
         Some(move |TargetId(target)| {
             let answer = self.answers[target].unwrap_or_else(|| self.is_out_of_reach(target, steps, is_last));

@@ -8,8 +8,7 @@ use crate::model::{CommandId, Model};
 use crate::semantics::reference::Interpreter;
 
 /// Every state that paths from `start` can visit, if the target is met in none and the budget lasts.
-pub fn explore(reach: &Reach, target: &Target, start: &[i64], work: &mut Work) -> Option<Store> {
-    let model = reach.model;
+pub fn explore(reach: &Reach, model: &Model, target: &Target, start: &[i64], work: &mut Work) -> Option<Store> {
     let cost = reach.state_cost + target.cost();
     let (mut seen, mut state, mut next) = (Store::default(), Vec::new(), Vec::new());
     let mut pending = vec![seen.insert(start)];
@@ -42,6 +41,13 @@ pub fn explore(reach: &Reach, target: &Target, start: &[i64], work: &mut Work) -
 /// The work of evaluating the weights and assignments of these commands.
 pub fn update_cost(model: &Model, commands: &[CommandId]) -> u64 {
     let branches = commands.iter().flat_map(|&command| &model[command].branches);
-    let parts = branches.flat_map(|branch| branch.assignments.iter().map(|a| &a.value).chain([&branch.weight]));
+    let parts = branches.flat_map(|branch| {
+        branch
+            .assignments
+            .iter()
+            .map(|a| &a.value)
+            .chain(branch.writes.iter().map(|w| &w.value))
+            .chain([&branch.weight])
+    });
     parts.map(|part| u64::from(part.size())).sum()
 }

@@ -12,7 +12,7 @@ use crate::base::resources::Resources;
 use crate::exact::{Request, Resolution, Space};
 use crate::logic::Frequency;
 use crate::mdp::{SparseMdp, graph, solve};
-use crate::model::ModelType;
+use crate::model::{Model, ModelType};
 use crate::semantics::Grid;
 use crate::sim::monitor::Timeline;
 
@@ -42,10 +42,13 @@ impl BsccCache {
             |average: &Average| matches!(average, Average::Share(of, _) if !of.is_plain() || of.expr.has_clock());
         let Some(adversary) = steady.options.policy.builtin() else { return Ok(None) };
         if matches!(timeline, Timeline::Ticks(Grid::Dense(_)))
+            // A path's state tells when its timers end, and that of a space does not.
+            || model.has_timers()
             || (model.kind == ModelType::Pta && averages.iter().any(reads_clocks))
         {
             return Ok(None);
         }
+        let Some(model) = steady.listed.get_or_init(|| listed(model)) else { return Ok(None) };
         let rewards: Vec<_> = averages
             .iter()
             .filter_map(|average| if let Average::Reward(id) = average { Some(*id) } else { None })
@@ -82,6 +85,11 @@ impl BsccCache {
         }
         self.components.extend(other.components);
     }
+}
+
+/// The model as the exact engine takes it from a state of a path, if it can.
+fn listed(model: &Model) -> Option<Model> {
+    Some(Model { start: Vec::new(), ..model.listable("").ok()?.into_owned() })
 }
 
 struct Solver<'c> {
@@ -177,7 +185,7 @@ impl Solver<'_> {
 
     /// Compares in fractions, if the component is small enough for that.
     fn settle_tie(&self, component: &[u32], rates: &[f64], frequency: Frequency) -> Option<bool> {
-        let model = self.steady.model;
+        let model = self.steady.listed.get()?.as_ref()?;
         let local: HashMap<u32, u32> = component.iter().copied().zip(0..).collect();
         let row = |&state: &u32| {
             let row = self.space.exact_row(model, state as usize)?;

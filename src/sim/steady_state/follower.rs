@@ -67,7 +67,7 @@ impl<'e> Follower<'e> {
         if let Some(limits) = self.steady.cache.limits(state) {
             return Ok((limits.clone(), 0));
         }
-        self.start(state, stream)?;
+        self.start(Origin::State(state), stream)?;
         let limits = match self.steady.method {
             LongRun::Batches { warm_up } if warm_up < most => self.average(warm_up, most)?,
             _ => self.seek(most, true)?,
@@ -75,9 +75,9 @@ impl<'e> Follower<'e> {
         Ok((limits.unwrap_or_else(|| vec![None; self.held.len()]), self.stepper.steps()))
     }
 
-    pub(super) fn start(&mut self, state: &[i64], stream: Stream) -> Result<()> {
+    pub(super) fn start(&mut self, origin: Origin, stream: Stream) -> Result<()> {
         (self.stuck, self.in_deadlock) = (false, false);
-        self.stepper.begin(Origin::State(state), stream)
+        self.stepper.begin(origin, stream)
     }
 
     /// Runs up to this step, unless the path is found in a solved component before.

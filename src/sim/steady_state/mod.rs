@@ -7,6 +7,7 @@ mod bscc;
 mod follower;
 mod pilot;
 
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
 pub use bscc::TOLERANCE;
@@ -52,6 +53,8 @@ type Limits = Vec<Option<f64>>;
 /// The long-run parts of one quantity.
 pub struct SteadyState<'a> {
     model: &'a Model,
+    /// The model in which components are solved, once that is tried.
+    listed: OnceLock<Option<Model>>,
     averages: Vec<Average<'a>>,
     /// Watches the plain conditions and the rewards, each in the order of the averages.
     kernel: Compiled<'a>,
@@ -83,8 +86,16 @@ impl<'a> SteadyState<'a> {
         }
         let kernel = Compiled::of(model, initial, watch, options)?;
         let timeline = Timeline::of(model.kind, options.grid);
-        let mut steady =
-            Self { model, averages, kernel, options, timeline, cache: BsccCache::default(), method: LongRun::Solved };
+        let mut steady = Self {
+            model,
+            listed: OnceLock::new(),
+            averages,
+            kernel,
+            options,
+            timeline,
+            cache: BsccCache::default(),
+            method: LongRun::Solved,
+        };
         match pilot::survey(&mut steady, initial, halt) {
             // No path will be run, and the answer says so.
             Err(error) if error.kind() == ErrorKind::Interrupted => {}

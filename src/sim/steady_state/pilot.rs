@@ -6,7 +6,7 @@ use super::bscc::{BsccCache, MEMORY};
 use super::follower::BATCHES_IN_WARM_UP;
 use super::{Average, Follower, LongRun, SteadyState};
 use crate::base::error::Result;
-use crate::kernel::Limit;
+use crate::kernel::{Limit, Origin};
 use crate::model::{Domain, Expr, ModelType};
 use crate::semantics::Stream;
 
@@ -24,7 +24,10 @@ const MOST_CORRELATION: f64 = 0.2;
 const MOST_UNEVENNESS: f64 = 0.15;
 
 pub fn survey(steady: &mut SteadyState, initial: &[i64], halt: &AtomicBool) -> Result<()> {
-    if let Some(whole) = BsccCache::solve_from(steady, initial, MEMORY, halt)? {
+    // Where initial values are drawn, `initial` is no state of a path.
+    if steady.model.start.is_empty()
+        && let Some(whole) = BsccCache::solve_from(steady, initial, MEMORY, halt)?
+    {
         steady.cache = whole;
         return Ok(());
     }
@@ -33,7 +36,7 @@ pub fn survey(steady: &mut SteadyState, initial: &[i64], halt: &AtomicBool) -> R
     let mut unabsorbed = Vec::new();
     for stream in (0..PROBES).map(|path| Stream::of_path(seed, path)) {
         let mut follower = Follower::new(steady, halt);
-        follower.start(initial, stream.clone())?;
+        follower.start(Origin::Initial, stream.clone())?;
         if follower.seek(PROBE_STEPS.min(most), false)?.is_some() {
             continue;
         }
@@ -57,7 +60,7 @@ pub fn survey(steady: &mut SteadyState, initial: &[i64], halt: &AtomicBool) -> R
         if !(LEAST_WARM_UP..=most / WARM_UPS).contains(&warm_up) {
             break LongRun::Unsettled;
         }
-        if let Some(method) = try_warm_up(steady, initial, &unabsorbed, warm_up, halt)? {
+        if let Some(method) = try_warm_up(steady, &unabsorbed, warm_up, halt)? {
             break method;
         }
         warm_up *= 2;
@@ -69,7 +72,6 @@ pub fn survey(steady: &mut SteadyState, initial: &[i64], halt: &AtomicBool) -> R
 /// remembers its value of a batch ago. The variables show a drift that the averages do not feel yet.
 fn try_warm_up(
     steady: &SteadyState,
-    initial: &[i64],
     unabsorbed: &[Stream],
     warm_up: u64,
     halt: &AtomicBool,
@@ -79,7 +81,7 @@ fn try_warm_up(
     let (mut unevenness, mut batches) = (0.0, 0.0);
     let mut follower = Follower::new(steady, halt);
     for stream in unabsorbed {
-        follower.start(initial, stream.clone())?;
+        follower.start(Origin::Initial, stream.clone())?;
         if follower.seek(warm_up / 2, false)?.is_some() {
             continue;
         }
@@ -145,6 +147,8 @@ fn relevant_variables(steady: &SteadyState) -> Vec<usize> {
     let mut pending: Vec<&Expr> = model.commands.iter().map(|command| &command.guard).collect();
     pending.extend(branches().map(|branch| &branch.weight));
     pending.extend(model.modules.iter().flat_map(|module| &module.invariant).map(|invariant| &invariant.condition));
+    let timers = || model.commands.iter().flat_map(|command| &command.timer);
+    pending.extend(timers().map(|timer| &timer.delay));
     let mut relevant = vec![false; model.variables.len()];
     for average in &steady.averages {
         match average {
@@ -160,9 +164,14 @@ fn relevant_variables(steady: &SteadyState) -> Vec<usize> {
     for assignment in branches().flat_map(|branch| &branch.assignments) {
         sources[assignment.variable.index()].push(&assignment.value);
     }
-    for draw in branches().flat_map(|branch| &branch.draws) {
-        sources[draw.variable.index()].extend(&draw.arguments);
+    for draw in model.draws() {
+        sources[draw.variable.index()].extend(draw.arguments.iter().chain([&draw.when]));
     }
+    model.flows.iter().for_each(|flow| sources[flow.variable.index()].push(&flow.rate));
+    // To spare a pass over the cells for each write, all that writes by the state read counts.
+    pending.extend(
+        branches().flat_map(|branch| &branch.writes).flat_map(|write| write.indices.iter().chain([&write.value])),
+    );
     while let Some(expr) = pending.pop() {
         for variable in expr.variables() {
             relevant[variable.index()] = true;

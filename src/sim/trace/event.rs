@@ -43,8 +43,12 @@ pub struct Step<'a> {
     pub action: Option<&'a str>,
     /// Each module that moved, and the line of its command.
     pub moved: Vec<(&'a str, usize)>,
-    /// The variables that have new values, and the clocks that were set to one.
+    /// Likewise each module that listened.
+    pub heard: Vec<(&'a str, usize)>,
+    /// The variables that have new values or rates, and the clocks that were set.
     pub changed: Vec<(&'a str, Value)>,
+    /// The queues that changed, each with its entries from the first.
+    pub queues: Vec<(&'a str, Vec<Vec<Value>>)>,
     /// The expressions and rewards that were asked for, after the transition.
     pub shown: Vec<(&'a str, Value)>,
 }

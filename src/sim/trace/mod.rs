@@ -7,6 +7,8 @@ mod series;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use hashbrown::{HashMap, HashSet};
+
 pub use event::{Event, Finish, PathValue, Reason, Start, Step};
 pub use only::Followed;
 pub use series::Series;
@@ -17,7 +19,7 @@ use super::monitor::Timeline;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::Span;
 use crate::kernel::{Fired, Limit, Stepper, Stop, Watch};
-use crate::model::{CommandId, Domain, Expr, Model, ModelType, RewardId, Value, VarId};
+use crate::model::{CommandId, Domain, Expr, Flow, Model, ModelType, Queue, RewardId, Value, VarId};
 use crate::semantics::Stream;
 use crate::semantics::race::count_from;
 use crate::semantics::reference::Interpreter;
@@ -80,8 +82,14 @@ impl Trace<'_> {
     /// An observer that breaks off interrupts the trace.
     pub fn run(&self, observer: &mut Observer) -> Result<(Finish, Option<Error>)> {
         let model = self.model;
-        let discrete = model.var_ids().filter(|&v| model[v].domain != Domain::Clock && self.followed.shows(model, v));
-        let all: Vec<_> = discrete.map(|variable| (model[variable].name.clone(), Column::Variable(variable))).collect();
+        let roles = Roles::of(model);
+        let column = |variable: VarId| match roles.queues.get(&variable) {
+            _ if !self.followed.shows(model, variable) => None,
+            Some(queue) => (variable == queue.size).then(|| format!("size({})", queue.name)),
+            None if model[variable].is_hidden() || model[variable].domain == Domain::Clock => None,
+            None => Some(model[variable].name.clone()),
+        };
+        let all: Vec<_> = model.var_ids().filter_map(|it| Some((column(it)?, Column::Variable(it)))).collect();
         let columns = if self.shown.is_empty() { &all } else { self.shown };
         let reward = |(_, column): &(_, Column)| if let Column::Earned(id) = column { Some(*id) } else { None };
         let watch = Watch {
@@ -93,6 +101,7 @@ impl Trace<'_> {
         let kernel = Compiled::of(model, self.initial, watch, self.options)?;
         let mut walk = Walk {
             trace: self,
+            roles,
             columns,
             timeline: Timeline::of(model.kind, self.options.grid),
             stepper: kernel.stepper(),
@@ -114,8 +123,27 @@ impl Trace<'_> {
     }
 }
 
+/// The variables and commands that are not shown as others are.
+struct Roles<'a> {
+    queues: HashMap<VarId, &'a Queue>,
+    flows: HashMap<VarId, &'a Flow>,
+    listeners: HashSet<CommandId>,
+}
+
+impl<'a> Roles<'a> {
+    fn of(model: &'a Model) -> Self {
+        let listeners = model.syncs.iter().flat_map(|sync| &sync.listeners).flat_map(|&port| &model[port].commands);
+        Self {
+            queues: model.queues.iter().flat_map(|queue| queue.variables().map(move |part| (part, queue))).collect(),
+            flows: model.flows.iter().map(|flow| (flow.named, flow)).collect(),
+            listeners: listeners.copied().collect(),
+        }
+    }
+}
+
 struct Walk<'a, 'o> {
     trace: &'a Trace<'a>,
+    roles: Roles<'a>,
     columns: &'a [(String, Column)],
     timeline: Timeline,
     stepper: Box<dyn Stepper + 'a>,
@@ -137,13 +165,16 @@ impl Walk<'_, '_> {
         self.tell(Event::Start(Start {
             seed: options.seed,
             path,
-            adversary: options.policy.builtin().filter(|_| model.kind.has_choices()),
+            adversary: options.policy.builtin().filter(|_| model.has_choices()),
             adversary_file,
             time: (model.kind == ModelType::Pta).then_some(options.grid.time()),
             rounding: self.trace.rounding,
             columns: self.columns.iter().map(|(name, _)| name.as_str()).collect(),
         }))?;
         let started = self.stepper.restart(Stream::of_path(options.seed, path));
+        if started.is_ok() {
+            self.stepper.state(&mut self.state);
+        }
         started.and(self.tell_step(&Fired::default(), None))?;
 
         let reason = self.walk()?;
@@ -244,16 +275,25 @@ impl Walk<'_, '_> {
             self.followed_steps += 1;
         }
         if transitions {
+            let differs = |v: VarId| before.is_none_or(|before| before[v.index()] != self.state[v.index()]);
             let is_new = |&v: &VarId| {
-                before.is_none_or(|before| before[v.index()] != self.state[v.index()]) && followed.shows(model, v)
+                let is_own =
+                    || !model[v].is_hidden() && !self.roles.queues.contains_key(&v) && followed.shows(model, v);
+                let is_set = |flow: &&Flow| differs(flow.variable) || differs(flow.since) || differs(flow.slope);
+                (differs(v) || self.roles.flows.get(&v).is_some_and(is_set)) && is_own()
             };
-            let mover = |&command: &CommandId| (model[model[command].module].name.as_str(), model[command].span.line());
+            let queues = model.queues.iter().filter(|it| followed.shows(model, it.size) && it.variables().any(differs));
+            let mover = |command: CommandId| (model[model[command].module].name.as_str(), model[command].span.line());
+            let (heard, moved): (Vec<_>, Vec<_>) =
+                fired.commands.iter().partition(|&it| self.roles.listeners.contains(it));
             let step = Step {
                 number: self.steps,
                 time: self.time(),
                 action: fired.action.map(|action| model[action].as_str()),
-                moved: fired.commands.iter().map(mover).collect(),
+                moved: moved.into_iter().map(mover).collect(),
+                heard: heard.into_iter().filter(|&it: &CommandId| followed.has(model[it].module)).map(mover).collect(),
                 changed: model.var_ids().filter(is_new).map(|v| (model[v].name.as_str(), self.variable(v))).collect(),
+                queues: queues.map(|queue| (queue.name.as_str(), queue.entries(model, &self.state))).collect(),
                 shown: shown.iter().map(|(name, _)| name.as_str()).zip(self.values(shown)?).collect(),
             };
             self.tell(Event::Step(step))?;
@@ -263,6 +303,9 @@ impl Walk<'_, '_> {
 
     fn tell_row(&mut self) -> Result<()> {
         (self.rows, self.last_row) = (self.rows + 1, self.now);
+        if let Some(present) = &self.trace.model.present {
+            self.state[present.instant.index()] = self.now as i64;
+        }
         self.tell(Event::Row(self.time(), self.values(self.columns)?))
     }
 
@@ -290,6 +333,9 @@ impl Walk<'_, '_> {
     }
 
     fn variable(&self, variable: VarId) -> Value {
+        if let (Some(flow), Some(present)) = (self.roles.flows.get(&variable), &self.trace.model.present) {
+            return Value::Real(present.value_of(flow, &self.state));
+        }
         let slot = self.state[variable.index()];
         match self.trace.model[variable].domain {
             Domain::Bool => Value::Bool(slot != 0),

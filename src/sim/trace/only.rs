@@ -35,7 +35,7 @@ impl Followed {
 
     /// Globals are shown with any module.
     pub fn shows(&self, model: &Model, variable: VarId) -> bool {
-        !model[variable].is_hidden() && model[variable].owner.is_none_or(|owner| self.has(owner))
+        model[variable].owner.is_none_or(|owner| self.has(owner))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Recognises the model that an adversary was made for. Saved files depend on every number here.
 
-use crate::model::{Domain, Expr, Initial, Model, ModelType, Node, Op};
+use crate::model::{Branch, Domain, Draw, Expr, Initial, Model, ModelType, Node, Op};
 
 /// FNV-1a with 64 bits, since the standard library's hashers may change between releases.
 pub struct Digest(u64);
@@ -28,6 +28,28 @@ impl Digest {
     fn tagged(&mut self, tag: &str, number: impl Into<i64>) {
         self.word(tag);
         self.bytes(&number.into().to_le_bytes());
+    }
+
+    fn draws(&mut self, draws: &[Draw]) {
+        for draw in draws {
+            self.tagged(draw.distribution.name(), draw.variable.0);
+            let when = Some(&draw.when).filter(|when| when.as_bool() != Some(true));
+            draw.arguments.iter().chain(when).for_each(|argument| self.expr(argument));
+        }
+    }
+
+    fn branch(&mut self, branch: &Branch) {
+        self.word("branch");
+        self.expr(&branch.weight);
+        self.draws(&branch.draws);
+        for assignment in &branch.assignments {
+            self.tagged("set", assignment.variable.0);
+            self.expr(&assignment.value);
+        }
+        for write in &branch.writes {
+            self.word(&write.array.name);
+            write.indices.iter().chain([&write.value]).for_each(|part| self.expr(part));
+        }
     }
 
     fn expr(&mut self, expr: &Expr) {
@@ -81,22 +103,23 @@ pub fn fingerprint(model: &Model) -> String {
         let has_rates = model.kind == ModelType::Ma && command.markovian;
         digest.tagged(if has_rates { "rates" } else { "command" }, command.module.0);
         digest.expr(&command.guard);
-        for branch in &command.branches {
-            digest.word("branch");
-            digest.expr(&branch.weight);
-            for draw in &branch.draws {
-                digest.tagged(draw.distribution.name(), draw.variable.0);
-                draw.arguments.iter().for_each(|argument| digest.expr(argument));
-            }
-            for assignment in &branch.assignments {
-                digest.tagged("set", assignment.variable.0);
-                digest.expr(&assignment.value);
-            }
+        command.branches.iter().for_each(|branch| digest.branch(branch));
+        if let Some(timer) = &command.timer {
+            digest.word("after");
+            digest.draws(&timer.draws);
+            digest.expr(&timer.delay);
         }
     }
     for sync in &model.syncs {
         digest.tagged(sync.action.map_or("", |action| &model[action]), sync.ports.len() as i64);
-        sync.ports.iter().flat_map(|&port| &model[port].commands).for_each(|command| digest.tagged("by", command.0));
+        for (tag, ports) in [("by", &sync.ports), ("heard by", &sync.listeners)] {
+            ports.iter().flat_map(|&port| &model[port].commands).for_each(|command| digest.tagged(tag, command.0));
+        }
+    }
+    model.start.iter().for_each(|update| digest.branch(update));
+    for flow in &model.flows {
+        digest.tagged("rate", flow.variable.0);
+        digest.expr(&flow.rate);
     }
     digest.finish()
 }

@@ -22,7 +22,8 @@ pub fn read(source: &Arc<Source>, instance: &Instance) -> Result<CustomAdversary
     let (file, model) = (File(source), instance.model());
     let mut lines = file.body()?.lines().map(content).filter(|line| !line.is_empty()).skip(1).peekable();
     let made_for = file.expect(&mut lines, "model")?;
-    let is_own = made_for == fingerprint(model);
+    let is_own = made_for == fingerprint(model)
+        || instance.with_tested_arrays().is_some_and(|old| made_for == fingerprint(&old));
     let is_regrouped = !is_own && instance.as_first_released().is_some_and(|old| made_for == fingerprint(&old));
     if !(is_own || is_regrouped) || !model.kind.has_choices() {
         let what = "this adversary was made for another model, or for other values of its constants";
@@ -48,6 +49,7 @@ pub fn read(source: &Arc<Source>, instance: &Instance) -> Result<CustomAdversary
         let condition = instance.condition(&Source::new("count", text));
         memory.counted.push(condition.map_err(|error| file.damaged(text, error.message()))?.0);
     }
+    let model = &*model.playable().unwrap_or(std::borrow::Cow::Borrowed(model));
     let words = Vocabulary::new(model, grid, memory.counted.len());
     let mut reader = Reader::new(file, model, &words);
     let mut tables = Vec::new();

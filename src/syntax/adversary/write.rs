@@ -1,5 +1,7 @@
 //! Writes an adversary file.
 
+use std::borrow::Cow;
+
 use super::fingerprint::fingerprint;
 use super::{FORMAT, Kind, MAGIC, Vocabulary, checksum};
 use crate::base::error::{Error, ErrorKind, Result};
@@ -18,7 +20,9 @@ pub struct Origin<'a> {
 
 pub fn write(model: &Model, adversary: &CustomAdversary, origin: &Origin) -> Result<String> {
     let CustomAdversary { grid, memory, tables, fallback } = adversary;
-    let mut writer = Writer { model, words: Vocabulary::new(model, *grid, memory.counted.len()), text: String::new() };
+    let played = &*model.playable().unwrap_or(Cow::Borrowed(model));
+    let mut writer =
+        Writer { model: played, words: Vocabulary::new(played, *grid, memory.counted.len()), text: String::new() };
     let one_line = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
     let has_own_grid = model.kind == ModelType::Pta && ![Grid::Digital, Grid::MILLIONTHS].contains(grid);
     let format = if has_own_grid { FORMAT } else { 1 };

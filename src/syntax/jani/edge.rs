@@ -2,20 +2,29 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::expression::literal;
 use super::fields::Field;
 use super::file::Declared;
+use super::indexed::accesses;
 use super::json::{Json, Shape};
 use super::pick::Pick;
 use super::reader::{Context, Placeholder, Reader, Symbol};
 use super::value::{Value, constant_item};
 use crate::base::error::Result;
-use crate::model::builder::{Site, deeper};
-use crate::model::{Comparison, Expr, ModelType, Node, Op, Type, VarId, Violation};
+use crate::model::builder::Site;
+use crate::model::{Array, Comparison, Expr, ModelType, Node, Op, Type, VarId, Violation};
 
-/// What a reference may stand for, each with the condition under which it does.
-type Places = Vec<(Expr, Value)>;
+/// The left side of an assignment.
+struct Reference<'a> {
+    /// What it may stand for, each with the condition under which it does.
+    places: Vec<(Expr, Value)>,
+    /// As [`Write::cell`].
+    cell: Option<(Arc<Array>, Vec<Expr>)>,
+    declared: Declared<'a>,
+    is_transient: bool,
+}
 
 /// How far from 1 the probabilities of an edge may sum.
 const TOLERANCE: f64 = 1e-5;
@@ -49,12 +58,23 @@ pub struct Level<'a> {
     pub writes: Vec<Write<'a>>,
 }
 
-/// An assignment to a variable or a placeholder. `a[i]` gets one for each element, made when `i` is its index.
+/// An assignment to a variable or a placeholder. `a[i]` gets one for each element, made when `i` is its index,
+/// unless the array is large.
+#[derive(Clone)]
 pub struct Write<'a> {
     pub json: Json<'a>,
     pub target: VarId,
     pub when: Expr,
     pub value: Expr,
+    /// A large array and the indices in it. The target is then its first cell.
+    pub cell: Option<(Arc<Array>, Vec<Expr>)>,
+}
+
+impl Write<'_> {
+    /// The variables that it may assign, which lie side by side.
+    pub fn targets(&self) -> std::ops::Range<u32> {
+        self.target.0..self.target.0 + self.cell.as_ref().map_or(1, |(array, _)| array.cells.len() as u32)
+    }
 }
 
 impl<'a> Reader<'a> {
@@ -179,7 +199,13 @@ impl<'a> Reader<'a> {
         let mut levels = BTreeMap::<i64, Level>::new();
         let arrival = self.location(element, location.required()?)?;
         if let Some(target) = self.locations[element].variable.filter(|_| arrival != source) {
-            let write = Write { json: location.required()?, target, when: Expr::bool(true), value: Expr::int(arrival) };
+            let write = Write {
+                json: location.required()?,
+                target,
+                when: Expr::bool(true),
+                value: Expr::int(arrival),
+                cell: None,
+            };
             levels.entry(0).or_default().writes.push(write);
         }
         for json in shared.items()?.into_iter().chain(assignments.items()?) {
@@ -207,7 +233,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn writes(&mut self, json: Json<'a>, target: Json<'a>, written: Json<'a>) -> Result<Vec<Write<'a>>> {
-        let (places, declared, is_transient) = self.places(target)?;
+        let Reference { places, cell, declared, is_transient } = self.reference(target)?;
         let value = match written.operator() {
             Some(operator) if operator == "nondet" && declared.ty == Type::Int => {
                 self.selection(written, false).map(Value::Scalar)
@@ -230,7 +256,8 @@ impl<'a> Reader<'a> {
         let mut writes = Vec::new();
         for (when, place) in places {
             self.zip(written, &[&place, &value], &mut |_, pair| {
-                let write = |target| Write { json, target, when: when.clone(), value: pair[1].clone() };
+                let write =
+                    |target| Write { json, target, when: when.clone(), value: pair[1].clone(), cell: cell.clone() };
                 writes.extend(pair[0].as_var().map(write));
                 Ok(pair[0].clone())
             })?;
@@ -238,24 +265,32 @@ impl<'a> Reader<'a> {
         Ok(writes)
     }
 
-    /// What the left side of an assignment may be, each with the condition under which it is. Also its type, and
-    /// whether it is transient.
-    fn places(&mut self, json: Json<'a>) -> Result<(Places, Declared<'a>, bool)> {
-        if json.shape() == Shape::String {
-            return match self.symbol(json)?.clone() {
-                Symbol::Variable { leaves, declared, is_transient } => {
-                    Ok((vec![(Expr::bool(true), leaves)], declared, is_transient))
-                }
-                Symbol::Missing(error) => Err(error),
-                _ => Err(json.error(format!("{:.200} is not a variable, so it cannot be assigned", json.text()))),
-            };
+    fn reference(&mut self, json: Json<'a>) -> Result<Reference<'a>> {
+        let (name, accesses) = accesses(json)?;
+        if name.shape() != Shape::String {
+            return Err(name.error("expected a variable, or an element of an array"));
         }
-        if json.operator().is_none_or(|operator| operator != "aa") {
-            return Err(json.error("expected a variable, or an element of an array"));
+        let (leaves, declared, is_transient) = match self.symbol(name)?.clone() {
+            Symbol::Variable { leaves, declared, is_transient } => (leaves, declared, is_transient),
+            Symbol::Missing(error) => return Err(error),
+            _ => return Err(name.error(format!("{:.200} is not a variable, so it cannot be assigned", name.text()))),
+        };
+        let indices = accesses.iter().map(|&(_, index)| self.typed(index, Type::Int)).collect::<Result<Vec<_>>>()?;
+        let declared = Declared { dimensions: declared.dimensions.saturating_sub(indices.len()), ..declared };
+        if let Some(array) = self.indexed(&leaves, &indices) {
+            let places = vec![(Expr::bool(true), Value::Scalar(array.cells[0].clone()))];
+            return Ok(Reference { places, cell: Some((array, indices)), declared, is_transient });
         }
-        let [_, array, index] = json.fields(["op", "exp", "index"])?;
-        let (arrays, declared, is_transient) = deeper(self, json, |reader| reader.places(array.required()?))?;
-        let (index, mut places) = (self.typed(index.required()?, Type::Int)?, Vec::new());
+        let mut places = vec![(Expr::bool(true), leaves)];
+        for ((json, _), index) in accesses.into_iter().zip(indices) {
+            places = self.places(json, places, index)?;
+        }
+        Ok(Reference { places, cell: None, declared, is_transient })
+    }
+
+    /// The items of some arrays that an index may stand for.
+    fn places(&mut self, json: Json, arrays: Vec<(Expr, Value)>, index: Expr) -> Result<Vec<(Expr, Value)>> {
+        let mut places = Vec::new();
         for (when, array) in &arrays {
             let items = array.items(json)?;
             if let Some(item) = constant_item(json, items, &index)? {
@@ -270,7 +305,7 @@ impl<'a> Reader<'a> {
                 places.push((self.builder.combine(json, Op::And, vec![when.clone(), is_meant])?, item.clone()));
             }
         }
-        Ok((places, Declared { dimensions: declared.dimensions.saturating_sub(1), ..declared }, is_transient))
+        Ok(places)
     }
 }
 

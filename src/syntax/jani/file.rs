@@ -15,7 +15,7 @@ use crate::syntax::Outline;
 
 /// A JANI model, parsed but with its constants still open.
 pub struct JaniFile {
-    tape: Tape,
+    pub(super) tape: Tape,
     pub outline: Outline,
 }
 

@@ -27,8 +27,9 @@ impl Footprint {
             let note = |uses: &mut Uses, variable| uses.entry(variable).or_default().push((self.edges, index));
             level.picks.iter().flat_map(|pick| pick.reads()).for_each(|read| note(&mut self.reads, read));
             for write in &level.writes {
-                note(&mut self.writes, write.target);
-                for expr in [&write.when, &write.value] {
+                write.targets().for_each(|target| note(&mut self.writes, VarId(target)));
+                size += write.targets().len() - 1;
+                for expr in [&write.when, &write.value].into_iter().chain(write.cell.iter().flat_map(|(_, at)| at)) {
                     size += expr.size() as usize;
                     expr.variables().into_iter().for_each(|read| note(&mut self.reads, read));
                 }

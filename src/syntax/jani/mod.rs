@@ -5,6 +5,7 @@ mod edge;
 mod expression;
 mod fields;
 mod file;
+mod indexed;
 mod interaction;
 mod json;
 mod locations;
@@ -44,13 +45,25 @@ fn deferred(error: Error) -> Result<Error> {
 impl JaniFile {
     /// Given values for constants that the file does not declare are left to the caller.
     pub fn instantiate(&self, given: &[(String, Expr)]) -> Result<(Model, Imported)> {
-        self.build(given, None, false)
+        self.build(given, None, false, true)
+    }
+
+    /// With a test for each element of every array, which is what the adversaries of the first release were made for.
+    pub fn instantiate_with_tests(&self, given: &[(String, Expr)]) -> Result<(Model, Imported)> {
+        self.build(given, None, false, false)
     }
 
     /// `overload` is the error of a first attempt, in which the rewards of the properties did not fit.
-    fn build(&self, given: &[(String, Expr)], overload: Option<Error>, is_legacy: bool) -> Result<(Model, Imported)> {
+    fn build(
+        &self,
+        given: &[(String, Expr)],
+        overload: Option<Error>,
+        is_legacy: bool,
+        may_index: bool,
+    ) -> Result<(Model, Imported)> {
         let file = self.sections()?;
         let (mut reader, mut layout, mut imported) = (Reader::new(&file), Layout::default(), Imported::default());
+        reader.indexed = may_index.then(HashMap::new);
         reader.declare_all(given, &mut layout)?;
         reader.set_transient_values()?;
         reader.set_initial_states(&mut layout)?;
@@ -64,7 +77,7 @@ impl JaniFile {
         match reader.compose(&edges) {
             Err(error) if !is_retry && reader.requests.len() > own => {
                 drop((reader, edges));
-                return self.build(given, Some(error), is_legacy);
+                return self.build(given, Some(error), is_legacy, may_index);
             }
             composed => composed?,
         }
@@ -74,7 +87,10 @@ impl JaniFile {
         }
         imported.properties = reader.properties();
         if reader.has_later_reward && !is_legacy && file.kind.has_choices() {
-            imported.first_released = self.build(given, None, true).ok().map(|(model, _)| model);
+            imported.first_released = self.build(given, None, true, may_index).ok().map(|(model, _)| model);
+        }
+        if reader.indexed.is_some_and(|arrays| !arrays.is_empty()) {
+            imported.indexed = Some((self.tape.source.clone(), given.to_vec()));
         }
         let faults =
             reader.requests.into_iter().enumerate().filter_map(|(index, request)| Some((index, request.fault?)));
@@ -95,6 +111,7 @@ impl<'a> Reader<'a> {
             actions: HashMap::new(),
             placeholders: Vec::new(),
             scratch: HashMap::new(),
+            indexed: None,
             requests: Vec::new(),
             is_composed: false,
             overload: None,

@@ -8,7 +8,7 @@ use crate::base::interval::{ANYTHING, Interval, hull, intersection};
 use crate::model::builder::Site;
 use crate::model::{Comparison, DistributionKind, Expr, Node, Op, Ranges, Type, VarId};
 
-/// The most values of a selection, or of a distribution that becomes branches.
+/// The most values of a selection.
 const MOST_VALUES: f64 = 100_000.0;
 
 pub struct Pick<'a> {
@@ -139,21 +139,8 @@ impl<'a> Reader<'a> {
         arguments: &[Expr],
         guard: &Expr,
     ) -> Option<Vec<(i64, Expr)>> {
-        let minus = |left: &Expr, right: &Expr| Expr::op(Op::Add, vec![left.clone(), right.negative()]);
-        match (distribution, arguments) {
-            (DistributionKind::Bernoulli, [p]) => Some(vec![(0, minus(&Expr::real(1.0), p)), (1, p.to_real())]),
-            (DistributionKind::DiscreteUniform, [low, high]) => {
-                let (low, high, ranges) = (low.to_integer()?, high.to_integer()?, self.ranges_under(guard));
-                let values =
-                    integers(ranges.enclose(&low).low, ranges.enclose(&high).high).filter(|v| !v.is_empty())?;
-                let share =
-                    Expr::op(Op::Div, vec![Expr::int(1), Expr::op(Op::Add, vec![minus(&high, &low), Expr::int(1)])]);
-                let is = |n, comparison, end: &Expr| Expr::compare(Expr::int(n), comparison, end.clone());
-                let within = |n| Expr::all([is(n, Comparison::AtLeast, &low), is(n, Comparison::AtMost, &high)]);
-                Some(values.map(|n| (n, share.only_if(&within(n)))).collect())
-            }
-            _ => None,
-        }
+        let is_listed = matches!(distribution, DistributionKind::Bernoulli | DistributionKind::DiscreteUniform);
+        is_listed.then(|| crate::model::finite_support(distribution, arguments, &self.ranges_under(guard)))?
     }
 }
 

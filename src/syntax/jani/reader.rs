@@ -1,5 +1,7 @@
 //! What the reader knows while it builds a model: names, and placeholders for variables.
 
+use std::sync::Arc;
+
 use hashbrown::HashMap;
 
 use super::fields::Name;
@@ -12,7 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::logic::Operator;
 use crate::model::builder::Builder;
-use crate::model::{Expr, Type, VarId};
+use crate::model::{Array, Expr, Node, Type, VarId};
 
 /// Placeholders are numbered from here, far above the variables.
 const FIRST_PLACEHOLDER: u32 = 1 << 31;
@@ -42,6 +44,9 @@ pub enum Symbol<'a> {
     },
     Missing(Error),
 }
+
+/// A value, which is kept so that its address stays its own, and its array if it can be one.
+type Indexed = (Value, Option<Arc<Array>>);
 
 /// The names of the model, or of one element.
 #[derive(Default)]
@@ -85,6 +90,8 @@ pub struct Reader<'a> {
     pub placeholders: Vec<Placeholder>,
     /// By module and type, the variables that hold draws.
     pub scratch: HashMap<(usize, Type), Vec<VarId>>,
+    /// By the address of its items, each large array that is indexed by the state. `None` if all are to be tested.
+    pub indexed: Option<HashMap<*const Value, Indexed>>,
     /// One for each reward structure of the model.
     pub requests: Vec<Request<'a>>,
     pub is_composed: bool,
@@ -153,7 +160,12 @@ impl<'a> Reader<'a> {
     /// The expression at the end of a step that gives these values. A step starts with every transient variable at
     /// its initial value, and a clock is never replaced.
     pub fn after_step(&mut self, json: Json, expr: &Expr, value: impl Fn(VarId) -> Option<Expr>) -> Result<Expr> {
-        self.builder.substitute(json, expr, |builder, id| {
+        // An element reads the cells as they were.
+        let is_stale =
+            |e: &Expr| matches!(e.node(), Node::Element(array, _) if array.variables().any(|id| value(id).is_some()));
+        let has_elements = self.indexed.as_ref().is_some_and(|arrays| !arrays.is_empty());
+        let tested = has_elements.then(|| expr.substitute(&mut |e| is_stale(e).then(|| e.expanded())));
+        self.builder.substitute(json, tested.as_ref().unwrap_or(expr), |builder, id| {
             value(id).filter(|_| !builder.is_clock(id)).or_else(|| match find(&self.placeholders, id)? {
                 Placeholder::Transient { initial, .. } => Some(initial.clone()),
                 _ => None,

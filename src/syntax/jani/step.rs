@@ -4,14 +4,14 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::edge::{Edge, Level};
+use super::edge::{Edge, Level, Write};
 use super::json::Json;
 use super::pick::Pick;
 use super::reader::Reader;
 use crate::base::error::Result;
 use crate::model::builder::{Site, within_limits};
 use crate::model::{
-    DistributionKind, Domain, Draw, Expr, ModelType, ModuleId, Op, Type, VarId, Variable, Violation, combinations,
+    self, DistributionKind, Domain, Draw, Expr, ModelType, ModuleId, Op, Type, VarId, Variable, Violation, combinations,
 };
 
 /// The value that a variable or a placeholder has been given, in terms of the state before the step.
@@ -29,6 +29,7 @@ pub struct Outcome<'a> {
     pub weight: Expr,
     pub draws: Vec<Draw>,
     pub values: BTreeMap<VarId, Written<'a>>,
+    pub writes: Vec<model::Write>,
 }
 
 impl Outcome<'_> {
@@ -50,8 +51,13 @@ impl<'a> Reader<'a> {
         let (mut all, element) = (Vec::new(), edges[leader(edges)].element);
         for choice in combinations(edges.iter().map(|edge| edge.destinations.len())) {
             let one = Expr::real(1.0);
-            let mut start =
-                Outcome { probability: one.clone(), weight: one, draws: Vec::new(), values: BTreeMap::new() };
+            let mut start = Outcome {
+                probability: one.clone(),
+                weight: one,
+                draws: Vec::new(),
+                values: BTreeMap::new(),
+                writes: Vec::new(),
+            };
             let mut levels = BTreeMap::<i64, Vec<(usize, &Level)>>::new();
             for (by, edge) in edges.iter().enumerate() {
                 let destination = &edge.destinations[choice[by]];
@@ -72,7 +78,9 @@ impl<'a> Reader<'a> {
                         self.pick(pick, outcome, element, guard, &mut outcomes)?;
                     }
                 }
-                outcomes.iter_mut().try_for_each(|outcome| self.assign(level, outcome))?;
+                outcomes
+                    .iter_mut()
+                    .try_for_each(|outcome| self.assign(level, edges.len() + levels.len() == 2, outcome))?;
             }
             all.append(&mut outcomes);
         }
@@ -83,9 +91,31 @@ impl<'a> Reader<'a> {
         self.after_step(json, expr, |id| outcome.values.get(&id).map(|written| written.value.clone()))
     }
 
-    fn assign(&mut self, level: &[(usize, &Level<'a>)], outcome: &mut Outcome<'a>) -> Result<()> {
-        let mut writes = BTreeMap::<VarId, (Expr, Written)>::new();
-        for (by, write) in level.iter().flat_map(|&(by, level)| level.writes.iter().map(move |write| (by, write))) {
+    /// Whether a write by index needs no value for each cell: no reward reads one, and no other write may agree with it.
+    fn stays_indexed(&self, write: &Write, all: &[Write]) -> bool {
+        let (own, watched) = (write.targets(), self.watched());
+        let may_agree = |other: &&Write| other.value == write.value && own.contains(&other.target.0);
+        all.iter().filter(may_agree).count() == 1 && !watched.iter().any(|id| own.contains(&id.0))
+    }
+
+    /// `is_whole` says that these are all the assignments of the step, and of one edge.
+    fn assign(&mut self, level: &[(usize, &Level<'a>)], is_whole: bool, outcome: &mut Outcome<'a>) -> Result<()> {
+        let (mut writes, mut named) = (BTreeMap::<VarId, (Expr, Written)>::new(), Vec::new());
+        for &(by, level) in level {
+            for write in &level.writes {
+                let Some((array, indices)) =
+                    write.cell.as_ref().filter(|_| is_whole && self.stays_indexed(write, &level.writes))
+                else {
+                    named.extend(self.spread(write)?.into_iter().map(|write| (by, write)));
+                    continue;
+                };
+                let mut now =
+                    |expr| self.current(write.json, expr, outcome).and_then(|expr| self.finished(write.json, expr));
+                let (value, indices) = (now(&write.value)?, indices.iter().map(now).collect::<Result<_>>()?);
+                outcome.writes.push(model::Write { array: array.clone(), indices, value, span: write.json.span() });
+            }
+        }
+        for (by, write) in named {
             let json = write.json;
             let (when, value) = (self.current(json, &write.when, outcome)?, self.current(json, &write.value, outcome)?);
             self.builder.spend(json, 2)?;

@@ -123,7 +123,7 @@ impl<'a> Reader<'a> {
                 let value = if draw.distribution.ty() == Type::Int { Expr::int(0) } else { Expr::real(0.0) };
                 branch.assignments.push(Assignment { variable: draw.variable, value, span: draw.span.clone() });
             }
-            Ok(Branch { draws: outcome.draws.clone(), ..branch })
+            Ok(Branch { draws: outcome.draws.clone(), writes: outcome.writes.clone(), ..branch })
         };
         outcomes.iter().map(with_draws).collect()
     }

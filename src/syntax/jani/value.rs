@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::file::Declared;
+use super::indexed::accesses;
 use super::json::Json;
 use super::reader::Reader;
 use crate::base::error::Result;
@@ -125,9 +126,15 @@ impl<'a> Reader<'a> {
                 Value::array(json, items)
             }
             _ => {
-                let [_, array, index] = json.fields(["op", "exp", "index"])?;
-                let (array, index) = (self.value(array.required()?)?, self.typed(index.required()?, Type::Int)?);
-                self.element(json, array.items(json)?, &index)
+                let (array, accesses) = accesses(json)?;
+                let array = self.value(array)?;
+                let indices =
+                    accesses.iter().map(|&(_, index)| self.typed(index, Type::Int)).collect::<Result<Vec<_>>>()?;
+                if let Some(array) = self.indexed(&array, &indices) {
+                    return Ok(Value::Scalar(Expr::element(&array, indices)));
+                }
+                let mut steps = accesses.into_iter().zip(indices);
+                steps.try_fold(array, |array, ((json, _), index)| self.element(json, array.items(json)?, &index))
             }
         }
     }

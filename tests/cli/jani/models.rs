@@ -239,3 +239,28 @@ fn selections_and_finite_samples_are_solved_exactly() {
     let model = model.edge("[] (= n 0) -> n := (trc (nondet v (∧ (≤ 2 v) (≤ v 4)))), die := (~DiscreteUniform 1 n) #1");
     model.gives("(Pmax (F (= die 1)))", 0.5).gives("(Pmin (F (= die 1)))", 0.25);
 }
+
+/// A walk round a ring of 40 cells, which flips the cell that it is at.
+fn ring(kind: &str, flip: &str) -> Jani {
+    let cells = ["i: 0..39 = 38", "n: 0..3 = 0", "m: 0..1[][] = (ac k 2 (ac j 40 0))", "v: 0..1[] = (ac k 40 0)"];
+    Jani::new(kind, &cells)
+        .edge(&format!("[] (< n 3) -> 0.5 ? {flip}, n := (+ n 1) | 0.5 ? i := (% (+ i 1) 40), n := (+ n 1)"))
+}
+
+#[test]
+fn large_arrays_mean_what_small_ones_do() {
+    // The second cell is flipped once after a move, a flip and a move; a flip, a move and a flip.
+    let once = "(Pmax (F (∧ (= n 3) (= (aa v 39) 1))))";
+    for flip in [
+        "(aa v i) := (- 1 (aa v i))",
+        "(aa v i) := (- 1 (aa v i)), (aa v (min i 39)) := (- 1 (aa v i))",
+        "(aa (aa m 1) i) := (- 1 (aa v i)), (aa v i) := (aa (aa m 1) i) #1",
+        "(aa v i) := (aa (av 1 0) (aa v i)), (aa (aa m (aa v i)) i) := 1",
+    ] {
+        ring("dtmc", flip).gives(once, 0.25).samples(once, 0.25);
+    }
+    let flips = ring("dtmc", "(aa v i) := (- 1 (aa v i))");
+    flips.gives("(Emax (aa v 38) :accumulate (list steps) :reach (= n 3))", 0.5 + 0.25 + 0.375);
+    ring("dtmc", "(aa v (+ i 1)) := 1").refuses(once, &["index 40", "`v[0..39]`"]);
+    ring("dtmc", "(aa v i) := 1, (aa v 39) := 0").refuses(once, &["`v[39]` is written twice"]);
+}

@@ -8,9 +8,11 @@ use super::Instance;
 use super::frame::Frame;
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
+use crate::base::source::Source;
 use crate::logic::Property;
 use crate::model::builder::Builder;
 use crate::model::{Expr, Model};
+use crate::syntax::jani::JaniFile;
 use crate::syntax::prism::ast::{PropertyFile, Reference};
 use crate::syntax::unknown;
 
@@ -27,9 +29,29 @@ pub struct Imported {
     pub properties: Vec<(String, Result<Property>)>,
     /// The model as the first release composed it, where that may differ.
     pub first_released: Option<Model>,
+    /// The file and its constants, if it has arrays that the first release read by tests.
+    pub indexed: Option<Recipe>,
 }
 
+/// A JANI file, and the values of its constants.
+type Recipe = (Arc<Source>, Vec<(String, Expr)>);
+
 impl Instance<'_> {
+    /// The model with its large arrays as the first release read them, if it has the same transitions so.
+    /// That takes long, so it is not kept.
+    pub fn with_tested_arrays(&self) -> Option<Model> {
+        let (source, given) = self.scope.borrow().imported.indexed.clone()?;
+        let (tested, _) = JaniFile::parse(source).and_then(|file| file.instantiate_with_tests(&given)).ok()?;
+        let shape = |model: &Model| -> Vec<Vec<_>> {
+            model
+                .syncs
+                .iter()
+                .map(|sync| sync.ports.iter().map(|&port| model[port].commands.clone()).collect())
+                .collect()
+        };
+        (shape(&tested) == shape(self.model())).then_some(tested)
+    }
+
     /// The model with its commands grouped as the first release did, for the adversaries that it saved.
     pub fn as_first_released(&self) -> Option<Model> {
         let Model { ports, syncs, actions, .. } = self.scope.borrow().imported.first_released.clone()?;

@@ -189,6 +189,9 @@ impl Writer<'_> {
             Ok(object([("ref", name(draw.variable).clone()), ("value", sample), ("index", index.to_string())]))
         });
         let updates = branch.assignments.iter().map(|a| Ok(assignment(name(a.variable), expressions.plain(&a.value)?)));
+        // What holds a sample is 0 again after the step.
+        let stale = branch.draws.iter().filter(|draw| branch.assignments.iter().all(|a| a.variable != draw.variable));
+        let updates = updates.chain(stale.map(|draw| Ok(assignment(name(draw.variable), "0".into()))));
         let earn = |(index, amount): &(usize, Expr)| Ok(assignment(&self.rewards[*index], expressions.amount(amount)?));
         array(draws.chain(updates).chain(bundle.earnings.iter().map(earn)))
     }

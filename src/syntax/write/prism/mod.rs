@@ -179,7 +179,7 @@ impl Writer<'_> {
             }
         }
         let mut locals = vec![Vec::new(); model.modules.len()];
-        for variable in model.var_ids() {
+        for variable in model.var_ids().filter(|&variable| !model[variable].is_scratch()) {
             match model[variable].owner {
                 Some(owner) => locals[owner.index()].push(variable),
                 None => self.page.line(&format!("global {}", self.declaration(variable)))?,

@@ -19,7 +19,7 @@ pub fn digital_mdp(pta: &Model, warnings: &mut Vec<String>) -> Result<Model> {
         let message = format!("only a pta has digital clocks, but the model type is {}", pta.kind.name());
         return Err(Error::input(message).help("drop option `digital`"));
     }
-    pta.require_no_draws("a model with digital clocks")?;
+    let pta = &*pta.plain("a model with digital clocks", |_| false)?;
     require_closed(pta)?;
     let max_constants = MaxConstants::new(pta, 1);
     let mut model = with_integer_clocks(pta, &max_constants)?;
