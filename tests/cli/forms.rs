@@ -128,6 +128,18 @@ fn the_state_chooses_cells_members_and_clocks() {
 }
 
 #[test]
+fn a_guard_may_be_any_line_in_the_clocks() {
+    let model = "pta formula apart = abs(2*x - y); label \"near\" = n=1 & apart<=1;
+        module m x : clock; y : clock; n : [0..3];
+          [] n=0 & x+y>=8 after 0 -> (n'=1) & (x'=0);
+          [] n=1 & x>=3 & apart>=2 after 0 -> (n'=2);
+          [] n=2 & count(k : 1..3, x>=4*k)=2 after 0 -> (n'=3); endmodule";
+    always(model, "T=? [ F \"near\" ]", 7.0);
+    always(model, "T=? [ F n=2 ]", 10.0);
+    always(model, "T=? [ F n=3 ]", 12.0);
+}
+
+#[test]
 fn a_queue_is_first_in_first_out() {
     // Digits 1 to 5 go through a ring that wraps, and one step pushes on a full queue as it pops.
     let model = "dtmc global q[k : 0..1] : queue(2) of ([1..5] digit, bool odd);

@@ -143,7 +143,7 @@ fn faults_are_shown_by_position() {
         ("module n [go[g]] true -> true; endmodule", "must be constant"),
         ("formula f = s;", "`s` takes one index, but has 0"),
         ("formula f = g[1];", "`g` takes no index"),
-        ("formula f = sum(j : 1..2 | s[j], 1);", "condition of a range must be constant"),
+        ("module n for (j : 1..2 | s[j]) [] true -> true; endfor endmodule", "condition of a range must be constant"),
         ("formula f = sum(j : 1..2, sum(j : 1..2, j));", "already in use"),
         ("formula f = min(j : 1..0, j);", "empty range"),
         ("formula f[i : 1..2] = f[3-i]; label \"l\" = f[1];", "`f[1]` is defined in terms of itself"),

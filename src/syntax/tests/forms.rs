@@ -49,6 +49,28 @@ fn a_tie_goes_to_the_least_index() {
 }
 
 #[test]
+fn the_state_chooses_the_terms_of_an_aggregate() {
+    let state = |up: [i64; 3]| [&up[..], &[0, 2, 4]].concat();
+    for (aggregate, up, truth) in [
+        ("sum(k : 1..3 | up[k], v[k]+1)", [1, 0, 1], 6.0),
+        ("count(k : 1..3 | up[k] & k>1, v[k]>0)", [1, 0, 1], 1.0),
+        ("all(k : 1..3 | up[k], v[k]>0) ? 1 : 0", [0, 1, 1], 1.0),
+        ("any(k : 1..3 | up[k], v[k]=0) ? 1 : 0", [0, 1, 1], 0.0),
+        ("min(k : 1..3 | up[k], v[k])", [0, 1, 1], 2.0),
+        ("max(k : 1..3 | up[k], -1-v[k]/2)", [0, 0, 1], -3.0),
+        ("argmax(k : 1..3 | up[k] | k=1, v[k])", [0, 1, 0], 2.0),
+        ("argmin(k : 1..3 | up[k], mod(8, v[k]))", [0, 1, 1], 2.0),
+        ("argmin(k : 1..3 | up[k], 1/(v[k]-2))", [0, 1, 0], 2.0),
+    ] {
+        let variables = "up[k : 1..3] : bool; v[k : 1..3] : int;";
+        let model = model(&format!("dtmc module m {variables} endmodule rewards true : {aggregate}; endrewards"));
+        assert_eq!(reward(&model).eval_real(&state(up)), Ok(truth), "{aggregate}");
+        let needs_a_term = aggregate.starts_with('m') || aggregate.starts_with("argmin");
+        assert_eq!(reward(&model).eval_real(&state([0; 3])).is_err(), needs_a_term, "{aggregate}");
+    }
+}
+
+#[test]
 fn functions_nest_and_take_constants_and_clocks() {
     let model = model(
         "pta formula square(double a) = a*a;  formula norm(double a, int b) = square(a+b) + square(b) + n;
@@ -118,6 +140,11 @@ fn slips_are_shown_the_form_that_works() {
         ("[] true after exponentail(2) -> true;", "nearest known one is `exponential`"),
         ("[] true after [1, 5] -> true;", "uniform(1, 5)"),
         ("[] true after 5ms -> true;", "no unit"),
+        ("double y;", "`x : double;`"),
+        ("b[k : 0..1] : int init [4, 5];", "an expression in the index"),
+        ("b[k : 0..1, j : 0..1] : bool; [] b[0][1] -> true;", "a[i, j]"),
+        ("[] true -> n=1 ? (n'=0) : true;", "(c ? 1 : 0)"),
+        ("[go[n]] true -> true;", "a command for each index"),
         ("[] after 2 -> true;", "`true after …`"),
         ("[] true -> true after 2;", "before the arrow"),
         ("invariant x<=5 & x'=1.00004 endinvariant", "`x : clock rate 1.00004;`"),

@@ -145,8 +145,14 @@ impl Scope<'_> {
 
     /// A guard or an invariant.
     pub fn timed_condition(&mut self, frame: Frame, term: &Term) -> Result<Expr> {
-        let expr = self.sorted(frame, term, Sort::Bool)?;
-        self.builder.timed(frame.site(term.loc), expr)
+        let (site, expr) = (frame.site(term.loc), self.sorted(frame, term, Sort::Bool)?);
+        self.builder.timed(site, expr).or_else(|error| {
+            // A comparison such as `x + y < 3` needs the present time, which a model gets only where it must.
+            self.builder.now(site).map_err(|_| error)?;
+            self.forget_clocks();
+            let expr = self.sorted(frame, term, Sort::Bool)?;
+            self.builder.timed(site, expr)
+        })
     }
 
     /// A term that is read at one moment, so that clocks are values in it.

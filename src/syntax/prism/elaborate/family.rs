@@ -3,13 +3,12 @@
 use std::ops::RangeInclusive;
 
 use super::frame::{Binding, Frame};
-use super::function::index_of_extreme;
 use super::scope::Scope;
 use crate::base::error::Result;
+use crate::model::Expr;
 use crate::model::builder::Sort;
-use crate::model::{Expr, Op};
 use crate::syntax::limits::MAX_MEMBERS;
-use crate::syntax::prism::ast::{Aggregate, Fold, Loc, Range, Reference, Repeated, Selection, Term, TermKind};
+use crate::syntax::prism::ast::{Loc, Range, Reference, Repeated, Selection, Term, TermKind};
 
 pub fn length(values: &RangeInclusive<i64>) -> i128 {
     (i128::from(*values.end()) - i128::from(*values.start()) + 1).max(0)
@@ -45,6 +44,19 @@ impl Scope<'_> {
         over: &Selection,
         mut visit: impl FnMut(&mut Self, Frame) -> Result<bool>,
     ) -> Result<()> {
+        self.each_candidate(frame, over, |scope, frame| {
+            let holds = |condition| scope.constant_bool(frame, condition, "the condition of a range");
+            if over.condition.as_ref().map_or(Ok(true), holds)? { visit(scope, frame) } else { Ok(true) }
+        })
+    }
+
+    /// As [`Self::select`], but `visit` must try the condition.
+    pub fn each_candidate(
+        &mut self,
+        frame: Frame,
+        over: &Selection,
+        mut visit: impl FnMut(&mut Self, Frame) -> Result<bool>,
+    ) -> Result<()> {
         let mut values = self.range(frame, &over.range)?;
         if let Some(condition) = &over.condition {
             values = self.candidates(frame, &over.range, values, condition)?;
@@ -54,10 +66,7 @@ impl Scope<'_> {
         for value in values.iter() {
             indices.truncate(frame.indices.len());
             indices.push(frame.binding(&over.range, value));
-            let frame = frame.at(&indices);
-            let holds = |condition| self.constant_bool(frame, condition, "the condition of a range");
-            let is_selected = over.condition.as_ref().map_or(Ok(true), holds)?;
-            if is_selected && !visit(self, frame)? {
+            if !visit(self, frame.at(&indices))? {
                 break;
             }
         }
@@ -77,33 +86,6 @@ impl Scope<'_> {
                 self.select(frame, over, |scope, frame| scope.repeat(frame, items, visit).map(|()| true))
             }
         })
-    }
-
-    pub fn aggregate(&mut self, frame: Frame, loc: Loc, aggregate: &Aggregate) -> Result<Expr> {
-        let Aggregate { name, over, body } = aggregate;
-        let help = format!("an aggregate is {}", Fold::NAMES);
-        let (_, Fold { op, counts, gives_index }) = self.callee(frame, *name, Fold::named, &help)?;
-        let sort = if counts { Sort::Bool } else { Sort::of_operand(op, &[]) };
-        let (mut operands, mut indices) = (Vec::new(), Vec::new());
-        let visit = |scope: &mut Self, frame: Frame| {
-            let operand = scope.sorted(frame, body, sort)?;
-            if matches!(op, Op::And | Op::Or) {
-                scope.draws.assume(&operand, op == Op::And);
-            }
-            let decides = matches!((op, operand.as_bool()), (Op::And, Some(false)) | (Op::Or, Some(true)));
-            operands.push(if counts { operand.indicator() } else { operand });
-            indices.extend(frame.indices.last().filter(|_| gives_index).map(|&(_, index)| index));
-            Ok(!decides)
-        };
-        self.conditionally(|scope| scope.select(frame, over, visit))?;
-        if operands.is_empty() && matches!(op, Op::Min | Op::Max) {
-            let error = frame.error(loc, "an empty range has no least or greatest value");
-            return Err(error.help("rule the case out with `condition ? … : …`"));
-        }
-        if gives_index {
-            return Ok(index_of_extreme(op, &indices, operands));
-        }
-        self.builder.combine(frame.site(loc), op, operands)
     }
 
     /// An index, in which a quoted name is a text key before it is a label.
@@ -134,6 +116,13 @@ impl Scope<'_> {
 
     /// As [`Self::full_name`], after renaming.
     pub fn action_name(&mut self, frame: Frame, action: &Reference) -> Result<String> {
-        Ok(frame.named(frame.renamed(action.name), &self.constant_indices(frame, action)?))
+        let indices =
+            self.constant_indices(frame, action).map_err(|error| match error.message().contains("on the state") {
+                true => {
+                    error.help("write a command for each index, as in `for (j : 1..N) [send[j]] next=j -> …; endfor`")
+                }
+                false => error,
+            });
+        Ok(frame.named(frame.renamed(action.name), &indices?))
     }
 }

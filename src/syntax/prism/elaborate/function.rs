@@ -8,7 +8,7 @@ use super::reference::check_arity;
 use super::scope::{Definition, Member, Scope, Symbol};
 use crate::base::error::{Error, Result};
 use crate::model::builder::Sort;
-use crate::model::{self, Comparison, DistributionKind, Expr, Node, Op, Type};
+use crate::model::{self, DistributionKind, Expr, Node, Op};
 use crate::syntax::prism::ast::{DefinitionKind, Fold, Function, Loc, Reference, Term, miscounted};
 
 /// The functions of a queue.
@@ -69,27 +69,6 @@ pub fn has_parameter(expr: &Expr) -> bool {
         Node::Op(Op::Call, operands) => operands[1..].iter().any(has_parameter),
         node => node.operands().iter().any(has_parameter),
     }
-}
-
-/// The first of the indices whose value is the least, or with `Op::Max` the greatest.
-pub fn index_of_extreme(op: Op, indices: &[i64], values: Vec<Expr>) -> Expr {
-    let extreme = Expr::op(op, values.clone());
-    let fault = || Expr::fail(Type::Int, "argmin or argmax meets a value that is not a number".to_owned());
-    let ties = |extreme: &Expr, value: Expr| Expr::compare(value, Comparison::Equal, extreme.clone());
-    if extreme.is_constant() {
-        let tied =
-            indices.iter().zip(values).filter(|(_, value)| ties(&extreme, value.clone()).as_bool() == Some(true));
-        return tied.map(|(&index, _)| index).min().map_or_else(fault, Expr::int);
-    }
-    // As arguments, the values are worked out once, and the comparisons stay small.
-    let parameters = || values.iter().zip(0..).map(|(value, number)| (number, value.ty()));
-    let [inner, outer] = [1, 0].map(|first| parameters().map(move |(number, ty)| Expr::parameter(first + number, ty)));
-    let (best, last) = (Expr::parameter(0, extreme.ty()), Expr::int(indices.iter().copied().max().unwrap_or(0)));
-    let candidates =
-        inner.zip(indices).map(|(value, &index)| Expr::ite(ties(&best, value), Expr::int(index), last.clone()));
-    let search = Expr::ite(ties(&best, best.clone()), Expr::op(Op::Min, candidates.collect()), fault());
-    let arguments = std::iter::once(Expr::op(op, outer.clone().collect())).chain(outer).collect();
-    Expr::call(&Expr::call(&search, arguments), values)
 }
 
 impl Scope<'_> {

@@ -1,5 +1,6 @@
 //! From syntax trees to a typed [`Model`] and its properties.
 
+mod aggregate;
 mod candidates;
 mod cells;
 mod command;

@@ -7,7 +7,7 @@ use super::range::Values;
 use super::scope::{Definition, Scope, Symbol};
 use crate::base::error::{Error, Result};
 use crate::model::builder::constant;
-use crate::model::{Array, Comparison, Expr, Keys, Node, Type};
+use crate::model::{Array, Comparison, Expr, Keys, ModelType, Node, Type};
 use crate::syntax::prism::ast::{self, DefinitionKind, Loc, Reference, TermKind};
 
 /// What one case of a look-up by the state counts as in the budget of nodes.
@@ -16,6 +16,11 @@ const CASE_COST: usize = 4;
 /// Whether the value, or the fault, is the same in every state.
 fn is_fixed(expr: &Expr) -> bool {
     expr.is_constant() || matches!(expr.node(), Node::Op(_, operands) if operands.iter().all(is_fixed))
+}
+
+/// The term's expression, as a literal or a fault unless it depends on the state.
+pub fn folded(frame: Frame, term: &ast::Term, expr: Expr) -> Result<Expr> {
+    if is_fixed(&expr) { constant(frame.site(term.loc), expr, "this") } else { Ok(expr) }
 }
 
 impl Scope<'_> {
@@ -27,7 +32,9 @@ impl Scope<'_> {
             return self.read_imported(frame, reference);
         }
         if self.is_word(frame, reference, "now") {
-            return self.builder.now(frame.site(reference.loc));
+            let now = self.builder.now(frame.site(reference.loc));
+            let help = "only a pta has `now`; a rate r is there `after exponential(r)`";
+            return if self.builder.model.kind == ModelType::Pta { now } else { now.map_err(|error| error.help(help)) };
         }
         match self.symbol(frame, reference.name)? {
             Symbol::Variable(name) => {
@@ -61,11 +68,7 @@ impl Scope<'_> {
 
     /// The indices of a variable or a formula. They are literals unless they depend on the state.
     pub fn indices(&mut self, frame: Frame, reference: &Reference) -> Result<Vec<Expr>> {
-        let mut index = |term: &ast::Term| {
-            let index = self.index(frame, term)?;
-            if is_fixed(&index) { constant(frame.site(term.loc), index, "an index") } else { Ok(index) }
-        };
-        reference.indices.iter().map(&mut index).collect()
+        reference.indices.iter().map(|term| folded(frame, term, self.index(frame, term)?)).collect()
     }
 
     /// The element of a definition that a reference picks, with the arguments of a function.

@@ -231,6 +231,9 @@ impl<'a> Scope<'a> {
     /// Takes the finished model, which properties can then ask about.
     pub fn finish(&mut self, model: Model) -> Arc<Model> {
         self.builder = Builder::over(&model);
+        if model.present.is_some() {
+            self.forget_clocks();
+        }
         Arc::clone(self.model.insert(Arc::new(model)))
     }
 
@@ -262,6 +265,13 @@ impl<'a> Scope<'a> {
     /// Lets definitions that lacked a constant be expanded again.
     pub fn forget_faults(&mut self) {
         self.expansions.retain(|_, expansion| matches!(expansion, Expansion::Done(Ok(_))));
+    }
+
+    /// Lets definitions that compare clocks be expanded again, now that the model has the present time.
+    pub fn forget_clocks(&mut self) {
+        for memo in [&mut self.expansions, &mut self.renamed_expansions] {
+            memo.retain(|_, known| !matches!(known, Expansion::Done(Ok(expr)) if self.builder.mentions_clock(expr)));
+        }
     }
 
     pub fn is_formula(&self, name: &str) -> bool {

@@ -106,7 +106,16 @@ impl Parser<'_> {
             return Err(self.unsupported("intervals of probabilities are not supported"));
         }
         let stays = self.text() == "true" && self.ahead(1).0 != Token::Mark(b'?');
-        let weight = if stays || self.update_follows() { None } else { Some(self.term()?) };
+        let start = self.next;
+        let weight = (!stays && !self.update_follows()).then(|| self.term()).transpose().map_err(|error| {
+            let has_condition = self.tokens[start..self.next].iter().any(|(token, _)| *token == Token::Mark(b'?'));
+            match has_condition && self.peek() == Token::Mark(b'\'') {
+                true => error.help(
+                    "a condition goes in the value, (x'=c ? 1 : x), or in a weight: (c ? 1 : 0) : … + else : true",
+                ),
+                false => error,
+            }
+        })?;
         if weight.is_some() && !self.eat_mark(b':') {
             let (error, help) = (self.expected("`:`"), "an update is (x'=1), or 0.5 : (x'=1) + …");
             return Err(if self.text() == "," { error } else { error.help(help) });

@@ -259,6 +259,10 @@ impl<'a> Parser<'a> {
         match (before.text(self.source), self.text()) {
             ("=", "=") | ("&", "&") | ("|", "|") if self.next > 0 => error.help(format!("write a single {found}")),
             ("/", "*") | (_, "/") => error.help("a comment starts with // and ends with its line"),
+            ("]", "[") if self.grammar == Grammar::Model && before.end == here.start => {
+                error.help("several indices share one pair of brackets, as in a[i, j]")
+            }
+            ("init", "[") => error.help("give an expression in the index, as in `a[k : 1..3] : int init first[k];`"),
             (_, "'") => error.help("a name takes double quotes, and an update parentheses: \"done\", (x'=1)"),
             _ if self.ahead(1).0 == Token::End => error.help(format!("write {what} here; a file may be cut short")),
             _ => error.help(format!("write {what} here, or look for a slip just before")),

@@ -213,6 +213,9 @@ impl Parser<'_> {
                 body.invariant = Some(self.invariant()?);
             } else if self.ahead(self.past_name(0)).0 == Token::Mark(b':') {
                 body.variables.push(self.variable()?);
+            } else if matches!(self.text(), "int" | "double" | "bool" | "clock") {
+                let help = format!("the name comes first, as in `x : {};`", self.text());
+                return Err(self.expected("a name for the variable").help(help));
             } else {
                 return Err(self.expected("a variable `x : …`, a command `[] …` or `endmodule`"));
             }
