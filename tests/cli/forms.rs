@@ -110,6 +110,7 @@ fn a_battery_drains_by_the_state() {
         rewards \"left\" true : charge; endrewards  rewards \"when\" [flip] true : now; endrewards";
     always(model, "T=? [ F charge<=0 ]", 5.0 + 1.0 / 3.0);
     always(model, "T=? [ F stamp>8 ]", 3.0);
+    wald(&["simulate", "-", "--steps", "2", "--show", "100*charge+c"], model).exits(0).prints(&[": 902", ": 604"]);
     always(model, "R{\"left\"}=? [ C<=2 ]", 9.5 + 7.5);
     always(model, "R{\"when\"}=? [ C<=3.5 ]", 6.0);
 }

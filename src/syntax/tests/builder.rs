@@ -25,12 +25,14 @@ fn both_readers_refuse_the_same_slips() {
         ("true<1", r#"{"op":"<", "left":true, "right":1}"#, "expected a number, but `true` has type bool"),
         ("n=true", r#"{"op":"=", "left":"n", "right":true}"#, "expected a number … has type bool"),
         ("1 & true", r#"{"op":"∧", "left":1, "right":true}"#, "expected a condition (bool), but `1` has type int"),
-        ("2*x<3", &early.replace(r#""x""#, r#"{"op":"*", "left":2, "right":"x"}"#), "outside a clock constraint"),
-        ("(x<3 ? 1 : 2)=n", &case, "a number cannot depend on a clock"),
     ] {
         assert_refused(load(&prism(text), "", &[]), message);
         assert_refused(load(&jani(json), "", &[]), message);
     }
+    // The network language takes these two.
+    let doubled = early.replace(r#""x""#, r#"{"op":"*", "left":2, "right":"x"}"#);
+    assert_refused(load(&jani(&doubled), "", &[]), "outside a clock constraint");
+    assert_refused(load(&jani(&case), "", &[]), "a number cannot depend on a clock");
 }
 
 #[test]

@@ -181,8 +181,9 @@ impl<'a> Instance<'a> {
     }
 
     /// An expression of any type over the variables, which may use constants, formulas and labels.
+    /// If the model reads the time, so may this.
     pub fn expression(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
-        self.plain(source, Sort::Any, "expression")
+        self.plain(source, Sort::Any, "expression", self.model.present.is_some())
     }
 
     /// The reward structure with this name, or with this number, counted from 1.
@@ -195,18 +196,24 @@ impl<'a> Instance<'a> {
 
     /// A condition on the variables, which may use constants, formulas and labels.
     pub fn condition(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
-        self.plain(source, Sort::Bool, "condition")
+        self.plain(source, Sort::Bool, "condition", false)
     }
 
-    fn plain(&self, source: &Arc<Source>, sort: Sort, what: &str) -> Result<(Expr, Span)> {
+    fn plain(&self, source: &Arc<Source>, sort: Sort, what: &str, reads_time: bool) -> Result<(Expr, Span)> {
         let (frame, term) = (self.scope.borrow().property_frame(source), lone_term(source)?);
         let mut scope = self.scope.borrow_mut();
         scope.builder.spent = Spent::default();
-        let Some(expr) = scope.formula(frame, &term, sort)?.as_plain().cloned() else {
+        let (site, expr) = (frame.site(term.loc), scope.sorted(frame, &term, sort));
+        let (operators, expr) = (std::mem::take(&mut scope.operators), expr?);
+        if !operators.is_empty() {
             let message = format!("this {what} is about the variables, so it has no P, R, S, T or filter");
             return Err(frame.error(term.loc, message));
+        }
+        let expr = match reads_time {
+            true => scope.builder.as_value(site, expr)?,
+            false => scope.builder.clock_free(site, expr, &format!("this {what}"))?,
         };
-        Ok((scope.builder.clock_free(frame.site(term.loc), expr, &format!("this {what}"))?, frame.span(term.loc)))
+        Ok((expr, frame.span(term.loc)))
     }
 }
 
