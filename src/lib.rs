@@ -68,6 +68,7 @@ pub mod unstable {
     pub use crate::report::SampleTable;
     pub use crate::sim::trace::{Event, Reason, Rows};
     pub use crate::sim::{Cluster, Series, Transport};
+    pub use crate::syntax::{BUNDLED, Example};
 
     /// The memory of the whole process.
     pub mod memory {

@@ -132,7 +132,9 @@ fn compare_models(
         given.extend(shared.iter().filter(|(name, _)| is_wanted(name)).cloned().collect::<Vec<_>>());
         let instance = Instance::new(&files[side], &[], &given)?;
         // A label that both declare must be seen, so it is an error if it needs an open constant or a clock.
-        for name in outlines[side].labels.iter().filter(|name| outlines[1 - side].labels.contains(name)) {
+        for name in
+            outlines[side].labels.iter().filter(|name| outlines[1 - side].labels.contains(name) && !name.ends_with(']'))
+        {
             if instance.model().labels.iter().all(|label| label.name != *name) {
                 instance.condition(&Source::new("<label>", format!("\"{name}\"")))?;
             }

@@ -13,6 +13,7 @@ use crate::base::error::Result;
 use crate::base::resources::Resources;
 use crate::base::source::Span;
 use crate::kernel::Policy;
+use crate::logic::Property;
 use crate::model::{Expr, Model, Value};
 use crate::semantics::blocked::is_deadlock_warning;
 use crate::semantics::{Adversary, CustomAdversary, Grid};
@@ -22,6 +23,9 @@ use crate::sim::{PathOptions, Run};
 const PROGRESS_PERIOD: Duration = Duration::from_millis(90);
 /// The share of the time that is kept back, in all, for properties whose turn comes later.
 const KEPT_BACK: f64 = 0.4;
+
+/// For a seed and the number of a path, builds the model, these properties, and the condition on the initial state.
+type Redraw<'a> = dyn Fn(u64, u64, &[&Property]) -> Result<(Model, Vec<Property>, Option<(Expr, Span)>)> + Sync + 'a;
 
 #[derive(Clone)]
 pub struct Job<'a> {
@@ -41,6 +45,8 @@ pub struct Job<'a> {
     pub constants: &'a [Vec<(String, Value)>],
     /// What other ranks make the model and the properties from. Without it, all paths are run here.
     pub origin: Option<&'a serde_json::Value>,
+    /// For a model that is [`Model::redrawn`].
+    pub redraw: Option<&'a Redraw<'a>>,
     /// The one state that paths or a zone graph start from. Those engines set it.
     pub initial: &'a [i64],
     /// The ticks that paths count time in. Simulation sets it.
@@ -69,7 +75,7 @@ impl<'a> Job<'a> {
     /// Its time starts now.
     pub fn new(model: &'a Model, options: &'a Options, control: &'a Control) -> Self {
         let budget = Budget { cancel: &control.cancel, limits: options.limits() };
-        let (init, custom, adversary_file, constants, origin, initial) = Default::default();
+        let (init, custom, adversary_file, constants, origin, redraw, initial) = Default::default();
         let (grid, log) = (Grid::MILLIONTHS, Log::start());
         Self {
             model,
@@ -82,6 +88,7 @@ impl<'a> Job<'a> {
             adversary_file,
             constants,
             origin,
+            redraw,
             initial,
             grid,
             log,

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use wald::unstable::{BUNDLED, Example};
 
 use super::output::Destination;
 use super::{Exit, Fatal, print};
@@ -24,37 +25,6 @@ pub struct ExamplesArgs {
     #[arg(long, value_name = "FOLDER")]
     to: Option<PathBuf>,
 }
-
-struct Example {
-    name: &'static str,
-    about: &'static str,
-    /// Each as its extension and its text, the model first.
-    files: &'static [(&'static str, &'static str)],
-}
-
-macro_rules! bundled {
-    ($($name:literal [$($extension:literal),*]: $about:literal,)*) => {
-        &[$(Example {
-            name: $name,
-            about: $about,
-            files: &[$(($extension, include_str!(concat!("../../models/", $name, ".", $extension)))),*],
-        }),*]
-    };
-}
-
-const BUNDLED: &[Example] = bundled! {
-    "sensor" ["prism", "props"]: "pta   a duty-cycled node on a noisy channel: deadlines, latency, energy",
-    "contention" ["prism", "props"]: "pta   root contention between two nodes: races, renaming, synchronisation",
-    "gateway" ["prism", "props"]: "ctmc  a queue with a failing uplink: rates, rewards, availability",
-    "link" ["prism", "props"]: "dtmc  a fading link: frequency formulas",
-    "gossip" ["prism", "props"]: "pta   flooding on a grid: broadcast, hidden senders, coverage",
-    "wsn" ["prism", "props"]: "pta   a multi-hop IEEE 802.15.4 network: delivery, latency, energy, battery life",
-    "retry" ["jani"]: "sta   a request with a timeout, in JANI: sampled delays, embedded properties",
-    "csma_abstract" ["prism", "props"]: "pta   what a CSMA/CD link promises",
-    "csma_detailed" ["prism", "props"]: "pta   a CSMA/CD sender that refines csma_abstract",
-    "relay" ["tioa"]: "tioa  a relay with parameters, for `wald compare`",
-    "relay_spec" ["tioa"]: "tioa  what the relay should do",
-};
 
 pub fn run(args: &ExamplesArgs) -> Result<Exit, Fatal> {
     let chosen = args.name.as_deref().map(find).transpose()?;

@@ -42,7 +42,10 @@ pub use range::{Enclosure, Ranges, compare};
 
 use std::collections::BTreeMap;
 
+use std::sync::Arc;
+
 use crate::base::source::Span;
+use crate::base::text_keys::TextKeys;
 use crate::mdp::packing::Packing;
 
 macro_rules! index_type {
@@ -136,6 +139,9 @@ pub struct Model {
     pub flows: Vec<Flow>,
     pub present: Option<Present>,
     pub queues: Vec<Queue>,
+    pub keys: Arc<TextKeys>,
+    /// The first `random` constant, if this is only one of the models that their values can give.
+    pub redrawn: Option<Span>,
 }
 
 #[derive(Clone, Debug, Hash)]
@@ -316,7 +322,7 @@ impl Model {
     pub fn empty(kind: ModelType) -> Self {
         let (variables, modules, commands, ports, syncs, actions, labels, rewards) = Default::default();
         let initial = Initial::State(Vec::new());
-        let (observations, start, flows, present, queues) = Default::default();
+        let (observations, start, flows, present, queues, keys, redrawn) = Default::default();
         Self {
             kind,
             variables,
@@ -333,6 +339,8 @@ impl Model {
             flows,
             present,
             queues,
+            keys,
+            redrawn,
         }
     }
 
@@ -388,10 +396,12 @@ impl Model {
         let parts = self.queues.iter().flat_map(|queue| queue.variables().map(move |variable| (variable, queue)));
         let queues: BTreeMap<_, _> = parts.collect();
         let flows: BTreeMap<_, _> = self.flows.iter().map(|flow| (flow.named, flow)).collect();
+        let text =
+            |value: &Value| if let Value::Int(n) = *value { self.keys.show(n).into() } else { value.to_string() };
         let shown = self.var_ids().zip(state).filter_map(|(id, &slot)| {
             if let Some(queue) = queues.get(&id) {
                 return (id == queue.size)
-                    .then(|| (id, queue.name.as_str(), Queue::text(&queue.entries(self, state), Value::to_string)));
+                    .then(|| (id, queue.name.as_str(), Queue::text(&queue.entries(self, state), text)));
             }
             let value = match (self[id].domain, flows.get(&id)) {
                 _ if self[id].is_hidden() => return None,
@@ -399,7 +409,7 @@ impl Model {
                 (Domain::Clock, _) => Value::Real(clock_value(slot)?),
                 (domain, _) => Value::from_slot(domain.ty(), slot),
             };
-            Some((id, self[id].name.as_str(), value.to_string()))
+            Some((id, self[id].name.as_str(), text(&value)))
         });
         shown.collect()
     }

@@ -38,7 +38,11 @@ impl Event<'_> {
                     r#"{{"version":{FORMAT_VERSION},"seed":{seed},"path":{path},"adversary":{adversary},"time":{time},"steps":["#
                 )
             }
-            Self::Step(Step { number, time, action, moved, heard, changed, queues, shown }) => {
+            Self::Step(Step { number, time, action, moved, heard, changed, queues, shown, keys }) => {
+                let constant = |value| match value {
+                    Value::Int(number) if let Some(text) = keys.text(number) => json!(text),
+                    _ => constant(value),
+                };
                 let object = |values: &[(&str, Value)]| values.iter().map(|&(k, v)| (k, constant(v))).collect::<Json>();
                 let modules = |all: &[(&str, usize)]| -> Json {
                     all.iter().map(|(module, line)| json!({ "module": module, "line": line })).collect()
@@ -84,8 +88,12 @@ impl Event<'_> {
     }
 }
 
-fn step_text(Step { number, time, action, moved, heard, changed, queues, shown }: &Step) -> String {
-    let text = |value: &Value| if let Value::Real(x) = *value { rounded(x) } else { value.to_string() };
+fn step_text(Step { number, time, action, moved, heard, changed, queues, shown, keys }: &Step) -> String {
+    let text = |value: &Value| match *value {
+        Value::Real(x) => rounded(x),
+        Value::Int(number) => keys.show(number).into_owned(),
+        _ => value.to_string(),
+    };
     let queues = queues.iter().map(|(name, entries)| format!("{name}={}", Queue::text(entries, text)));
     let changes = changed.iter().map(|(name, value)| format!("{name}={}", text(value))).chain(queues);
     let changes = changes.collect::<Vec<_>>().join(", ");

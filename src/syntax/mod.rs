@@ -25,4 +25,5 @@ pub use locate::{read_file, read_stream};
 pub use prism::ast::PropertyFile;
 pub use prism::elaborate::{Instance, parse_value};
 pub use prism::include::named_files;
+pub use shipped::{BUNDLED, Example};
 pub use spelling::unknown;

@@ -20,10 +20,12 @@ mod networks;
 mod outputs;
 mod paths;
 mod pictures;
+mod random;
 mod ranks;
 mod relations;
 mod simulate;
 mod sweeps;
+mod tables;
 #[cfg(unix)]
 mod unix;
 mod zones;

@@ -9,6 +9,7 @@ use std::path::Path;
 
 use crate::base::error::{ErrorKind, Result};
 use crate::exact::digital_mdp;
+use crate::logic::Property;
 use crate::model::{Model, ModelType};
 use crate::syntax::{Instance, ModelFile, write};
 
@@ -48,7 +49,8 @@ pub(super) fn export(
     let (names, mut properties) = (instance.property_names(), Vec::new());
     for &index in chosen.iter().filter(|_| format != Format::Dot) {
         match instance.property(index) {
-            Ok(property) => properties.push(property),
+            // Other tools know no families, so each member has a name of its own.
+            Ok(property) => properties.push(Property { name: names[index].clone(), member: None, ..property }),
             Err(error) if matches!(error.kind(), ErrorKind::MissingConstant | ErrorKind::Unsupported) => {
                 warnings.push(write::left_out(names[index].as_deref(), &format!("number {}", index + 1), &error));
             }

@@ -11,7 +11,7 @@ use crate::base::source::Span;
 use crate::check::{Control, Job, Options};
 use crate::logic::Property;
 use crate::model::{Expr, ModelType};
-use crate::semantics::CustomAdversary;
+use crate::semantics::{CustomAdversary, Stream};
 use crate::syntax::{Instance, ModelFile, PropertyFile, adversary, foreign};
 
 pub struct Parsed<'a> {
@@ -39,6 +39,13 @@ impl<'a> Parsed<'a> {
     pub fn at(&self, point: &Point) -> Result<Instance<'_>> {
         let shared = self.study.built.as_ref().map_or(Ok(None), |built| built.instance(&self.files, point))?;
         shared.map_or_else(|| Instance::new(&self.model, &self.files, point), Ok)
+    }
+
+    /// The instance of one path, where `random` constants decide the structure.
+    pub fn drawn(&self, point: &Point, seed: u64, path: u64) -> Result<Instance<'_>> {
+        let seed = Stream::derive_seed(Stream::derive_seed(seed, u64::from_le_bytes(*b"topology")), path);
+        let note = format!("with the `random` constants of path {path}");
+        Instance::drawn(&self.model, &self.files, point, seed).map_err(|error| error.note(note))
     }
 
     /// For work that takes no sweep.
@@ -84,11 +91,22 @@ impl<'a> Parsed<'a> {
         work: impl FnOnce(Job) -> Result<T>,
     ) -> Result<T> {
         let (init, saved) = (self.init(instance)?, self.study.adversary.as_ref());
+        if saved.is_some() {
+            instance.model().require_one_structure("a saved adversary")?;
+        }
+        let redraw = instance.redrawn_with().map(|point| {
+            let families = instance.families();
+            move |seed, path, wanted: &[&Property]| {
+                let own = self.drawn(&point, seed, path)?;
+                Ok((own.model().clone(), own.counterparts(wanted, &families)?, self.init(&own)?))
+            }
+        });
+        let redraw = redraw.as_ref().map(|redraw| redraw as _);
         let custom = saved.map(|file| read_adversary(file, instance, options).map(Arc::new)).transpose()?;
         let has_rules = custom.as_ref().is_some_and(|custom| custom.as_builtin().is_none());
         let model = if has_rules { instance.model().playable()? } else { std::borrow::Cow::Borrowed(instance.model()) };
         let job = Job::new(&model, options, control).until(budget::limits().deadline);
-        work(Job { init: init.as_ref(), custom, adversary_file: saved.map(|file| file.0.name()), ..job })
+        work(Job { init: init.as_ref(), custom, redraw, adversary_file: saved.map(|file| file.0.name()), ..job })
     }
 }
 

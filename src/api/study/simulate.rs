@@ -28,7 +28,13 @@ impl Study {
         trace.validate()?;
         within_limits(options, control, || {
             let parsed = Parsed::new(self)?;
-            let instance = parsed.instance()?;
+            let mut instance = parsed.instance()?;
+            if let Some(point) = instance.redrawn_with() {
+                if trace.find.is_some() {
+                    instance.model().require_one_structure("option `find`")?;
+                }
+                instance = parsed.drawn(&point, options.seed, trace.path)?;
+            }
             let chosen = if self.picks_properties() { self.chosen(&instance)? } else { Vec::new() };
             let properties = chosen.into_iter().map(|index| instance.property(index)).collect::<Result<Vec<_>>>()?;
             let shown = columns(&instance, trace)?;

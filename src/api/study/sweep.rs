@@ -58,7 +58,12 @@ fn groups(parsed: &Parsed, points: &[Point]) -> Vec<Vec<usize>> {
         let fingerprint = || {
             let instance = parsed.at(point).ok()?;
             let init = parsed.init(&instance).ok()?;
-            Some(hashers.each_ref().map(|hasher| hasher.hash_one((instance.model(), &init))))
+            // One draw may give the same model at two points that differ in others.
+            instance
+                .model()
+                .redrawn
+                .is_none()
+                .then(|| hashers.each_ref().map(|hasher| hasher.hash_one((instance.model(), &init))))
         };
         let fingerprint = budget::poll().ok().and_then(|()| fingerprint());
         let group = fingerprint.map_or(groups.len(), |key| *known.entry(key).or_insert(groups.len()));

@@ -7,6 +7,7 @@ mod plan;
 mod query;
 mod rare;
 mod record;
+mod redrawn;
 mod remote;
 mod replay;
 mod sample;
@@ -47,11 +48,13 @@ pub fn simulate(job: &Job, properties: &[Property]) -> Result<Vec<Result<Answer>
     let (mut shared, mut alone, mut answers) = (Vec::new(), Vec::new(), Vec::new());
     for (index, property) in properties.iter().enumerate() {
         // A reward bound that no counter can hold is left to the monitors.
-        if let Ok(Some(unfolded)) = Unfolded::new(job, property) {
+        if job.model.redrawn.is_none()
+            && let Ok(Some(unfolded)) = Unfolded::new(job, property)
+        {
             alone.push(Turn::Unfolded(index, Box::new(unfolded)));
             continue;
         }
-        match Plan::new(job, index, property) {
+        match Plan::new(job, index, property).and_then(|plan| redrawn::admit(job, &plan).map(|()| plan)) {
             Ok(plan) if plan.searched.is_none() && plan.event.is_none() => shared.push(plan),
             Ok(plan) => alone.push(Turn::Planned(plan)),
             Err(error) => answers.push((index, Err(error))),

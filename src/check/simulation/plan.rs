@@ -195,7 +195,7 @@ fn drafts<'a>(expr: &Expr, all: &[Option<SampledQuery<'a>>]) -> Result<(Expr, Ve
     Ok((expr, left))
 }
 
-fn is_long_run(quantity: &Quantity) -> bool {
+pub fn is_long_run(quantity: &Quantity) -> bool {
     fn within(formula: &PathFormula) -> bool {
         match formula {
             PathFormula::Not(inner) => within(inner),

@@ -8,12 +8,13 @@ use super::experiment::experiment;
 use super::grid::on_grid;
 use super::plan::Plan;
 use super::query::SampledQuery;
+use super::redrawn::Redrawn;
 use crate::base::error::Result;
 use crate::check::job::Job;
 use crate::check::options::Options;
 use crate::check::start::initial_state;
 use crate::logic::Property;
-use crate::sim::{Assignment, Experiment, RemoteJob};
+use crate::sim::{Assignment, Experiment, Paths, RemoteJob};
 
 /// What the first rank asks of the others.
 #[derive(Serialize, Deserialize)]
@@ -45,10 +46,13 @@ pub fn share<'a>(
 pub fn serve(job: &Job, properties: &[Property], sampled: &[usize], assignment: &Assignment) -> Result<()> {
     let initial = initial_state(job.model, job.init)?;
     let job = &on_grid(job, &initial, properties, None);
-    let plans = sampled.iter().flat_map(|&index| Plan::new(job, index, &properties[index]));
-    let queries: Vec<_> = plans.flat_map(|plan| plan.queries).collect();
+    let plans: Vec<_> = sampled.iter().flat_map(|&index| Plan::new(job, index, &properties[index])).collect();
+    let plans: Vec<_> = plans.iter().collect();
+    let queries: Vec<_> = plans.iter().flat_map(|plan| plan.queries.iter().copied()).collect();
     let (experiment, _) = experiment(job, &queries, &assignment.halt)?;
-    assignment.run(&experiment, fingerprint(job, &queries, &experiment), job.options.thread_count())
+    let drawn = Redrawn::new(job, &plans);
+    let paths = drawn.as_ref().map_or(&experiment as &dyn Paths, |drawn| drawn);
+    assignment.run(paths, fingerprint(job, &queries, &experiment), job.options.thread_count())
 }
 
 /// Differs between ranks that would sample different things.

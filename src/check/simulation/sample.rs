@@ -6,6 +6,7 @@ use super::experiment::{Basis, experiment};
 use super::observation_log::{Everything, ObservationLog};
 use super::plan::{Estimate, Plan, Shape};
 use super::query::SampledQuery;
+use super::redrawn::{self, Redrawn};
 use super::{record, remote, wording};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::answer::Answer;
@@ -13,7 +14,7 @@ use crate::check::control::Progress;
 use crate::check::job::Job;
 use crate::logic::{Accumulation, Measure, Quantity};
 use crate::model::{Model, RewardItem};
-use crate::sim::{Estimator, Experiment, Run, Sample, StoppingRule};
+use crate::sim::{Estimator, Experiment, Paths, Run, Sample, StoppingRule};
 use crate::stats::Values;
 
 /// A plan in the course of being sampled.
@@ -75,11 +76,16 @@ fn attempt(job: &Job, entries: &mut [&mut Entry], among: usize) -> Result<()> {
         job.report(Progress { samples: *samples, estimate, done: rule.done(), ..Progress::of(plan.index) });
     };
     let everything = Everything::wanted(job, &plans);
+    let drawn = Redrawn::new(job, &plans);
     let logged = everything.as_ref().map(|everything| everything.experiment(job, &queries)).transpose()?;
     let log = logged.as_ref().map(|experiment| ObservationLog::new(job, &plans, experiment));
     let recorder = |estimator: usize, path: u64, samples: &[Sample]| {
         let (plan, place, recorded) = owners[estimator];
-        log.iter().for_each(|log| log.hand_over(plan, path));
+        match &log {
+            Some(_) if drawn.is_some() => redrawn::tell_observations(job, &plans, plan, path),
+            Some(log) => log.hand_over(plan, path),
+            None => {}
+        }
         if recorded.fetch_max(path + 1, Relaxed) <= path {
             record::hand_over(job, plan, place, path, samples);
         }
@@ -88,7 +94,7 @@ fn attempt(job: &Job, entries: &mut [&mut Entry], among: usize) -> Result<()> {
     let remote = remote::share(job, &plans, &queries, &experiment);
     job.warn(
         Run { progress: &progress, recorder, remote: remote.as_ref(), ..job.run() }
-            .sample(&experiment, &mut estimators)?,
+            .sample(drawn.as_ref().map_or(&experiment as &dyn Paths, |drawn| drawn), &mut estimators)?,
     );
 
     let mut sampled = estimators.into_iter().zip(merged);

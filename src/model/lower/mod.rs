@@ -46,8 +46,17 @@ impl<'w> Lowering<'w> {
 }
 
 impl Model {
+    /// Refuses a model that is built anew for each path, on behalf of `who`.
+    pub fn require_one_structure(&self, who: &str) -> Result<()> {
+        let Some(span) = &self.redrawn else { return Ok(()) };
+        Err(Error::unsupported(format!("{who} cannot take a model that `random` constants build anew for each path"))
+            .at(span)
+            .help("check a plain P, R or T with option `engine=sim` and a built-in adversary, or make them `const`"))
+    }
+
     /// Refuses every form but these, on behalf of `who`.
     pub fn require_only(&self, forms: &[Form], who: &str) -> Result<()> {
+        self.require_one_structure(who)?;
         let other = self.network_forms().find(|(form, _)| !forms.contains(form));
         other.map_or(Ok(()), |(form, span)| Err(form.refused_by(who, span)))
     }

@@ -24,7 +24,8 @@ const ROUNDS: [Round; 2] = [
 ];
 
 pub fn find_traps(experiment: &mut Experiment, halt: &AtomicBool) {
-    if !experiment.reach.has_targets() {
+    // A model that is built for one path is not worth a pilot.
+    if !experiment.reach.has_targets() || experiment.model.redrawn.is_some() {
         return;
     }
     let seed = Stream::derive_seed(experiment.options.seed, u64::from_le_bytes(*b"trapping"));

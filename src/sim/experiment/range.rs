@@ -8,6 +8,13 @@ use crate::sim::monitor::Timeline;
 
 pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Interval> {
     let (measure, over) = match quantity {
+        // What holds of one model that was drawn need not hold of the next.
+        Quantity::Expectation(Measure::Reward(_), _)
+        | Quantity::Observations(Statistic::Mean | Statistic::Quantile(_), ..)
+            if model.redrawn.is_some() =>
+        {
+            return None;
+        }
         Quantity::Expectation(measure, over) => (measure, over),
         Quantity::Observations(Statistic::Count, ..) => {
             return Some((0.0, most_observations(model, quantity, timeline)));
@@ -48,8 +55,8 @@ pub fn of(model: &Model, quantity: &Quantity, timeline: Timeline) -> Option<Inte
 
 /// In a timed model any number of transitions may fit before the end.
 pub fn most_observations(model: &Model, quantity: &Quantity, timeline: Timeline) -> f64 {
-    let (Quantity::Observations(_, observations, Accumulation::Cumulative(steps)), Timeline::Steps) =
-        (quantity, timeline)
+    let (Quantity::Observations(_, observations, Accumulation::Cumulative(steps)), Timeline::Steps, None) =
+        (quantity, timeline, &model.redrawn)
     else {
         return f64::INFINITY;
     };

@@ -1,5 +1,6 @@
 //! What a trace tells of a path.
 
+use crate::base::text_keys::TextKeys;
 use crate::model::Value;
 use crate::semantics::{Adversary, TimeGrid};
 
@@ -51,6 +52,8 @@ pub struct Step<'a> {
     pub queues: Vec<(&'a str, Vec<Vec<Value>>)>,
     /// The expressions and rewards that were asked for, after the transition.
     pub shown: Vec<(&'a str, Value)>,
+    /// The texts that some of those values stand for.
+    pub(crate) keys: &'a TextKeys,
 }
 
 #[derive(Clone, Debug)]

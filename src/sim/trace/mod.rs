@@ -287,6 +287,7 @@ impl Walk<'_, '_> {
             let (heard, moved): (Vec<_>, Vec<_>) =
                 fired.commands.iter().partition(|&it| self.roles.listeners.contains(it));
             let step = Step {
+                keys: &model.keys,
                 number: self.steps,
                 time: self.time(),
                 action: fired.action.map(|action| model[action].as_str()),

@@ -3,6 +3,7 @@
 use super::frame::{Binding, Frame};
 use super::scope::Scope;
 use crate::base::error::{Error, Result};
+use crate::base::source::Span;
 use crate::logic::{Member, Property};
 use crate::model::builder::{Sort, Spent};
 use crate::syntax::prism::ast::{self, PropertyFile};
@@ -45,6 +46,10 @@ impl<'a> Listed<'a> {
         Some(self.frame.keys.list(&indices.iter().map(|&(_, value)| value).collect::<Vec<_>>()))
     }
 
+    pub fn span(&self) -> Span {
+        self.frame.span(self.written.loc)
+    }
+
     /// Whether it is a family whose members are not known.
     pub fn is_faulty(&self) -> bool {
         self.indices.is_err()
@@ -67,7 +72,7 @@ impl<'a> Listed<'a> {
             unit: written.unit.map(|unit| self.frame.text(unit).to_owned()),
             text: written.text.clone(),
             formula: scope.formula(self.frame.at(indices), &written.body, Sort::Any)?,
-            span: self.frame.span(written.loc),
+            span: self.span(),
         })
     }
 }

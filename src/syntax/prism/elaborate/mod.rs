@@ -105,11 +105,6 @@ impl<'a> Instance<'a> {
     ) -> Result<Self> {
         let mut scope = Scope::default();
         scope.random.seed = seed;
-        if let (ModelFile::Prism(file), Some(_)) = (file, seed) {
-            model::build(&mut scope, file, files, given)?;
-            let error = Error::unsupported("a `random` constant cannot decide the structure of a model");
-            return Err(file.first_random().iter().fold(error, Error::at));
-        }
         let model = match file {
             ModelFile::Prism(file) => model::build(&mut scope, file, files, given)?,
             ModelFile::Jani(file) => {

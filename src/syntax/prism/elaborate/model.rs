@@ -24,6 +24,9 @@ pub fn build<'a>(
 ) -> Result<Arc<Model>> {
     let frame = Frame::of(file);
     scope.builder = Builder::new(file.kind);
+    scope.builder.model.keys = Arc::clone(&file.tables.keys);
+    scope.builder.model.redrawn = scope.random.seed.and(file.first_random());
+    scope.random.given = given.to_vec();
     scope.declare_tables(file)?;
     file.definitions.iter().try_for_each(|definition| scope.define(frame, definition))?;
     let modules = expand_renamings(scope, file)?;

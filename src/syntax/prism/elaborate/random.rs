@@ -3,12 +3,16 @@
 //! They are variables that are assigned before a path begins. If the model cannot be built that way, they are numbers,
 //! and it is built again for each path.
 
-use hashbrown::HashSet;
+use std::collections::BTreeMap;
 
+use hashbrown::{HashMap, HashSet};
+
+use super::Instance;
 use super::draw::{Drawing, Draws};
 use super::frame::Frame;
 use super::scope::{Definition, Member, Scope};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::logic::Property;
 use crate::model::builder::{constant, converted};
 use crate::model::{Assignment, Branch, Comparison, Domain, Draw, Expr, Type, VarId, Variable};
 use crate::semantics::Stream;
@@ -19,7 +23,42 @@ pub struct Random {
     /// If they are numbers, what decides them.
     pub seed: Option<u64>,
     pub variables: HashSet<VarId>,
+    /// The values that the model was built with.
+    pub given: Vec<(String, Expr)>,
 }
+
+impl Instance<'_> {
+    /// The constants to build it again with, if each path needs that.
+    pub fn redrawn_with(&self) -> Option<Vec<(String, Expr)>> {
+        self.model.redrawn.as_ref().map(|_| self.scope.borrow().random.given.clone())
+    }
+
+    /// Its own versions of the properties of another draw. `known` is [`Self::families`] of that draw.
+    pub fn counterparts(&self, wanted: &[&Property], known: &Families) -> Result<Vec<Property>> {
+        let (own, mut checked) = (self.families(), HashSet::new());
+        let counterpart = |property: &&Property| {
+            let place = property.span.to_string();
+            let (members, index) = (&own[&place], property.member.as_ref().map(|member| member.index.clone()));
+            if checked.insert(place.clone()) && !members.keys().eq(known[&place].keys()) {
+                let error = Error::model("the members of this family of properties differ from path to path");
+                return Err(error.at(&property.span).help("range over all that it may have"));
+            }
+            self.property(members[&index])
+        };
+        wanted.iter().map(counterpart).collect()
+    }
+
+    pub fn families(&self) -> Families {
+        let mut families = Families::new();
+        for (number, listed) in self.properties.iter().enumerate() {
+            families.entry(listed.span().to_string()).or_default().insert(listed.index(), number);
+        }
+        families
+    }
+}
+
+/// The number of each property, by its position in its file and its index.
+type Families = HashMap<String, BTreeMap<Option<String>, usize>>;
 
 impl Scope<'_> {
     /// Makes every `random` constant a variable, before any other. Numbers are drawn only when they are read.
