@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::model::{
-    ActionId, Assignment, Branch, CommandId, Domain, Expr, Fault, Flow, Model, RewardId, RewardItem, SyncId, Value,
-    VarId,
+    ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Fault, Flow, Model, RewardId, RewardItem, SyncId,
+    Value, VarId,
 };
 
 /// How far the probabilities of a command may be from summing to 1.
@@ -107,7 +107,10 @@ impl<'a> Interpreter<'a> {
 
     /// The checked probabilities or rates of a command's branches.
     pub fn weights(self, command: CommandId) -> Result<Weights> {
-        let command = &self.model[command];
+        self.weights_of(&self.model[command])
+    }
+
+    pub fn weights_of(self, command: &Command) -> Result<Weights> {
         let is_rate = command.markovian;
         let noun = if is_rate { "rate" } else { "probability" };
         let mut weights = Weights::new();
@@ -180,13 +183,16 @@ impl<'a> Interpreter<'a> {
             return Ok(());
         }
         targets.sort_by_key(|(variable, _)| *variable);
-        let Some(pair) = targets.windows(2).find(|pair| pair[0].0 == pair[1].0) else { return Ok(()) };
-        let queue = self.model.queues.iter().find(|queue| queue.variables().any(|part| part == pair[0].0));
-        let name = queue.map_or(&self.model[pair[0].0].name, |queue| &queue.name);
-        let what = format!("`{name}` is written twice in one transition: here, and at {}", pair[0].1);
-        Err(self
-            .error_in(what, &[pair[0].0], pair[1].1)
-            .help("all updates of a transition are simultaneous, so let only one write it"))
+        let twice = targets.windows(2).find(|pair| pair[0].0 == pair[1].0);
+        twice.map_or(Ok(()), |pair| Err(self.written_twice(pair[0].0, pair[0].1, pair[1].1)))
+    }
+
+    pub fn written_twice(self, variable: VarId, first: &Span, second: &Span) -> Error {
+        let queue = self.model.queues.iter().find(|queue| queue.variables().any(|part| part == variable));
+        let name = queue.map_or(&self.model[variable].name, |queue| &queue.name).trim_start_matches('@');
+        let what = format!("`{name}` is written twice in one transition: here, and at {first}");
+        self.error_in(what, &[variable], second)
+            .help("all updates of a transition are simultaneous, so let only one write it")
     }
 
     /// The checked new value of a variable that is not a clock.

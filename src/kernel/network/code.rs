@@ -1,10 +1,14 @@
 //! Native code for tasks and firings. Those of one shape share a function, which finds what differs in a table.
 
-use cranelift_codegen::ir::types::{F64, I64};
+use std::ptr::null_mut;
+
+use cranelift_codegen::ir::types::I64;
 use hashbrown::HashMap;
 
-use super::emit::emit;
+use super::emit::{Row, emit};
 use super::enabling::Piece;
+use super::listening::listening_ports;
+use super::lists::Lists;
 use super::plan::{Plan, Task};
 use super::shape::{Layout, Shape, Source, Token};
 use crate::kernel::native::jit::{Jit, Unavailable};
@@ -19,9 +23,26 @@ const MOST_HELD: usize = 8 * BUDGET;
 /// What compiling any function costs, in tokens.
 const OVERHEAD: usize = 40;
 
-/// Takes the state, the table, room for results, the moment, a stream and a uniform draw. Negative when it gives up.
-/// Only firings and delays use the stream, and of the state they write only the variables of their draws.
-type Entry = unsafe extern "C" fn(*mut i64, *const u32, *mut i64, i64, *mut Stream, f64) -> i64;
+/// Takes the state, the table, room for results, the moment, a stream and a row of listeners. Negative when it gives up.
+/// Only listeners use the row and write to the state; only they, firings and delays use the stream.
+type Entry = unsafe extern "C" fn(*mut i64, *const u32, *mut i64, i64, *mut Stream, *mut Row) -> i64;
+
+/// A variable's slot, and its new value. Native code writes these.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Update {
+    pub slot: usize,
+    pub value: i64,
+}
+
+/// Listeners that follow one another and share their code, with a copy of their tables in that order.
+#[derive(Clone, Copy)]
+pub struct Run {
+    routine: Routine,
+    pub count: u32,
+    /// The words of one table.
+    stride: u32,
+}
 
 #[derive(Clone, Copy, Default)]
 struct Routine {
@@ -33,12 +54,13 @@ struct Routine {
 }
 
 pub struct Code {
-    /// One for each task; each command's firing; its weight or its delay; each listener; and each item.
+    /// One for each task; each command's firing; its weight or its delay; and each item.
     routines: Vec<Routine>,
     firings: usize,
     timings: usize,
-    listeners: usize,
     items: usize,
+    /// By group.
+    pub runs: Lists<Run>,
     tables: Vec<u32>,
     slots: usize,
     _memory: Option<Jit>,
@@ -56,10 +78,14 @@ impl Code {
     /// Leaves everything to the interpreter.
     pub fn none(plan: &Plan) -> Self {
         let (firings, commands) = (plan.tasks.len(), plan.setup.model.commands.len());
-        let (timings, listeners) = (firings + commands, firings + 2 * commands);
-        let items = listeners + plan.listeners.total();
+        let (timings, items) = (firings + commands, firings + 2 * commands);
         let (routines, slots) = (vec![Routine::default(); items + plan.items.len()], plan.observers.slots);
-        Self { routines, firings, timings, listeners, items, tables: Vec::new(), slots, _memory: None }
+        let whole = |group: usize| {
+            let count = plan.listeners(group).len() as u32;
+            (count > 0).then_some((group, Run { routine: Routine::default(), count, stride: 0 }))
+        };
+        let runs = Lists::new(plan.groups.len(), (0..plan.groups.len()).filter_map(whole));
+        Self { routines, firings, timings, items, runs, tables: Vec::new(), slots, _memory: None }
     }
 
     /// What each routine computes, if it is ever called.
@@ -70,11 +96,17 @@ impl Code {
             Some(_) => Some(Source::Delay(command)),
             None => plan.firings[command.index()].weight.is_none().then_some(Source::Weight(command)),
         };
+        let mut listens = vec![false; model.commands.len()];
+        listening_ports(model)
+            .flat_map(|port| &model[port].commands)
+            .for_each(|command| listens[command.index()] = true);
         (plan.tasks.iter().map(move |all| task(all).map(Source::Task)))
-            .chain(model.command_ids().map(|command| Some(Source::Firing(command))))
+            .chain(
+                model.command_ids().map(move |command| (!listens[command.index()]).then_some(Source::Firing(command))),
+            )
             .chain(model.command_ids().map(timing))
-            .chain(plan.listeners.all().iter().map(|&port: &PortId| Some(Source::Listener(port))))
             .chain((0..plan.items.len() as u32).map(|item| Some(Source::Item(item))))
+            .chain(listening_ports(model).map(|port| Some(Source::Listener(port))))
     }
 
     pub fn compile(plan: &Plan) -> Result<Self, Unavailable> {
@@ -100,52 +132,63 @@ impl Code {
         for (cost, users) in shapes {
             let Some(left) = budget.checked_sub(cost) else { continue };
             budget = left;
-            let (layout, mut room) = (code.lay_out(plan, &users), 0);
-            let function = jit.function(&[I64, I64, I64, I64, I64, F64], &[I64], |builder, arguments| {
+            shape.read(plan, users.routines[0].1);
+            let (layout, mut room) = (Layout::new(std::mem::take(&mut shape), &users.variables, &users.data), 0);
+            let function = jit.function(&[I64; 6], &[I64], |builder, arguments| {
                 room = emit(builder, arguments, plan, users.routines[0].1, &layout);
                 true
             })?;
-            compiled.extend(function.map(|function| (function, room as u32, users.routines)));
+            compiled.extend(function.map(|function| (function, room as u32, users, layout)));
         }
         jit.finish()?;
-        for (function, room, users) in compiled {
+        let (mut listeners, mut tables) = (vec![(Routine::default(), 0); plan.setup.model.ports.len()], Vec::new());
+        for (function, room, users, layout) in compiled {
             // SAFETY: the function was compiled with this signature, and its memory lives as long as `code`.
             let entry = Some(unsafe { std::mem::transmute::<*const u8, Entry>(jit.address(function)) });
-            users.into_iter().for_each(|(at, _)| code.routines[at] = Routine { entry, room, ..code.routines[at] });
+            let (variables, data, stride) = (layout.slots.len(), layout.varying.len(), layout.bytes() as u32 / 4);
+            for (user, &(at, source)) in users.routines.iter().enumerate() {
+                let routine = Routine { entry, room, table: tables.len() as u32 };
+                tables.extend(layout.table(&users.variables[user * variables..], &users.data[user * data..]));
+                match source {
+                    Source::Listener(port) => listeners[port.index()] = (routine, stride),
+                    _ => code.routines[at] = routine,
+                }
+            }
         }
+        code.tables = tables;
+        code.lay_out_rows(plan, &listeners);
         Ok(Self { _memory: Some(jit), ..code })
+    }
+
+    /// Puts the tables of each group's listeners in a row. `listeners` has the routine and the stride of each port.
+    fn lay_out_rows(&mut self, plan: &Plan, listeners: &[(Routine, u32)]) {
+        let (mut runs, of) = (Vec::new(), |port: &PortId| listeners[port.index()]);
+        let address = |port: &PortId| of(port).0.entry.map(|entry| entry as usize);
+        for group in 0..plan.groups.len() {
+            // Paired paths give each listener its own stream, and so its own call.
+            for same in plan.listeners(group).chunk_by(|a, b| address(a) == address(b) && !plan.setup.paired) {
+                let ((routine, stride), table) = (of(&same[0]), self.tables.len() as u32);
+                runs.push((group, Run { routine: Routine { table, ..routine }, count: same.len() as u32, stride }));
+                for start in same.iter().map(|port| of(port).0.table as usize) {
+                    self.tables.extend_from_within(start..start + stride as usize);
+                }
+            }
+        }
+        self.runs = Lists::new(plan.groups.len(), runs);
     }
 
     /// How many functions its routines share.
     #[cfg(test)]
     pub fn functions(&self) -> usize {
-        let entries = self.routines.iter().filter_map(|routine| Some(routine.entry? as usize));
+        let entries = self
+            .routines
+            .iter()
+            .chain(self.runs.all().iter().map(|run| &run.routine))
+            .filter_map(|routine| Some(routine.entry? as usize));
         entries.collect::<hashbrown::HashSet<_>>().len()
     }
 
-    /// Writes the tables of one shape. A number that all its routines share stays in the code.
-    fn lay_out(&mut self, plan: &Plan, users: &Users) -> Layout {
-        let mut shape = Shape::default();
-        shape.read(plan, users.routines[0].1);
-        let (variables, data, mut places) = (shape.variables.items.len(), shape.data.items.len(), 0..);
-        let varying = (0..data).map(|datum| {
-            let values = users.data[datum..].iter().step_by(data);
-            let range = values.fold((i64::MAX, i64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
-            (range.0 < range.1).then(|| places.next().map(|place| (place, range))).flatten()
-        });
-        let varying: Vec<_> = varying.collect();
-        for (user, &(at, _)) in users.routines.iter().enumerate() {
-            self.routines[at].table = self.tables.len() as u32;
-            self.tables.extend(&users.variables[user * variables..][..variables]);
-            for (value, _) in users.data[user * data..].iter().zip(&varying).filter(|(_, varies)| varies.is_some()) {
-                let bytes = value.to_ne_bytes();
-                self.tables.extend(bytes.as_chunks().0.iter().map(|&half| u32::from_ne_bytes(half)));
-            }
-        }
-        Layout { shape, varying }
-    }
-
-    /// `T` must be made of 64-bit words that may hold any value. `chance` is for firings and delays.
+    /// `T` must be made of 64-bit words that may hold any value.
     #[inline]
     fn call<T>(
         &self,
@@ -153,7 +196,7 @@ impl Code {
         state: &mut [i64],
         out: &mut [T],
         now: i64,
-        chance: (*mut Stream, f64),
+        stream: *mut Stream,
     ) -> Option<usize> {
         let Routine { entry, table, room } = self.routines[routine];
         let entry = entry?;
@@ -161,29 +204,35 @@ impl Code {
         // SAFETY: the code uses its own table, and the variables and arrays named there, with checked indices.
         // It writes at most `room` words.
         let result = unsafe {
-            let table = self.tables.as_ptr().add(table as usize);
-            entry(state.as_mut_ptr(), table, out.as_mut_ptr().cast(), now, chance.0, chance.1)
+            entry(
+                state.as_mut_ptr(),
+                self.tables.as_ptr().add(table as usize),
+                out.as_mut_ptr().cast(),
+                now,
+                stream,
+                null_mut(),
+            )
         };
         usize::try_from(result).ok()
     }
 
     #[inline]
     fn read<T>(&self, routine: usize, state: &mut [i64], out: &mut [T], now: i64) -> Option<usize> {
-        self.call(routine, state, out, now, (std::ptr::null_mut(), 0.0))
+        self.call(routine, state, out, now, null_mut())
     }
 
     /// Leaves the stream as it was if the code gives up, so that the interpreter makes the same draws.
     #[inline]
-    fn draw(
+    fn draw<T>(
         &self,
         routine: usize,
         state: &mut [i64],
-        out: &mut [i64],
+        out: &mut [T],
         now: i64,
-        chance: (&mut Stream, f64),
+        stream: &mut Stream,
     ) -> Option<usize> {
-        let (before, (stream, point)) = (chance.0.clone(), chance);
-        let result = self.call(routine, state, out, now, (stream, point));
+        let before = stream.clone();
+        let result = self.call(routine, state, out, now, stream);
         if result.is_none() {
             *stream = before;
         }
@@ -201,12 +250,6 @@ impl Code {
     #[inline]
     pub fn windows(&self, task: usize, state: &mut [i64], pieces: &mut [Piece]) -> Option<usize> {
         self.read(task, state, pieces, 0)
-    }
-
-    /// As [`Self::windows`], for the port with this place among all of [`Plan::listeners`].
-    #[inline]
-    pub fn listen(&self, listener: usize, state: &mut [i64], pieces: &mut [Piece]) -> Option<usize> {
-        self.read(self.listeners + listener, state, pieces, 0)
     }
 
     /// The total rate of a Markovian command.
@@ -227,19 +270,41 @@ impl Code {
     #[inline]
     pub fn delay(&self, command: CommandId, state: &mut [i64], stream: &mut Stream) -> Option<i64> {
         let mut ticks = [0i64];
-        self.draw(self.timings + command.index(), state, &mut ticks, 0, (stream, 0.0)).map(|_| ticks[0])
+        self.draw(self.timings + command.index(), state, &mut ticks, 0, stream).map(|_| ticks[0])
     }
 
-    /// Chooses a branch by a number in `[0, 1)`. Writes the value of each assignment, and the slot and value of each write.
+    /// Chooses a branch, and writes its updates. Returns the branch and their number.
     #[inline]
-    pub fn fire(
-        &self,
-        command: CommandId,
-        state: &mut [i64],
-        now: i64,
-        chance: (&mut Stream, f64),
-        values: &mut [i64],
-    ) -> Option<usize> {
-        self.draw(self.firings + command.index(), state, values, now, chance)
+    pub fn fire(&self, command: CommandId, step: Step) -> Option<(usize, usize)> {
+        let both = self.draw(self.firings + command.index(), step.state, step.updates, step.now, step.stream)?;
+        Some((both >> 32, both as u32 as usize))
     }
+
+    /// Lets the listeners of a run join, from number `first` on, which has the first of `arguments`. Returns how many
+    /// of them did before the code gave up, and the number of their updates.
+    #[inline]
+    pub fn listen(&self, run: Run, first: usize, arguments: &[i64], arity: usize, step: Step) -> (usize, usize) {
+        let (Routine { entry, table, room }, count) = (run.routine, run.count as usize - first);
+        let Some(entry) = entry else { return (0, 0) };
+        assert!(step.state.len() >= self.slots && 2 * step.updates.len() >= count * room as usize);
+        assert!(count > 0 && arguments.len() >= count * arity);
+        let mut row = Row { left: count, written: 0, arguments: arguments.as_ptr(), arity, before: None };
+        // SAFETY: as in `call`, for each listener. A listener has an argument for each of its parameters.
+        let result = unsafe {
+            let table = self.tables.as_ptr().add(table as usize + first * run.stride as usize);
+            entry(step.state.as_mut_ptr(), table, step.updates.as_mut_ptr().cast(), step.now, step.stream, &raw mut row)
+        };
+        if let (..0, Some(before)) = (result, row.before) {
+            *step.stream = before;
+        }
+        (if result < 0 { count - row.left } else { count }, row.written)
+    }
+}
+
+/// What a firing works on.
+pub struct Step<'s> {
+    pub state: &'s mut [i64],
+    pub now: i64,
+    pub stream: &'s mut Stream,
+    pub updates: &'s mut [Update],
 }

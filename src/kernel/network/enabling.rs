@@ -103,7 +103,7 @@ impl EnablingWindows {
             if was_open || is_open {
                 changed(group);
             }
-            if was_open != is_open && group >= self.deadlines.len() {
+            if was_open != is_open && group >= self.deadlines.len() && plan.groups[group].timer.is_none() {
                 for member in &plan.members[group] {
                     let open_groups = &mut self.open_groups[member.module.index()];
                     *open_groups = *open_groups + u32::from(is_open) - u32::from(was_open);

@@ -1,11 +1,13 @@
 //! Firing a transition: its listeners, what it earns and shows, and its updates.
 
-use super::enabling::draw_enabled;
+use smallvec::SmallVec;
+
+use super::code::{Step, Update};
 use super::plan::{Recipient, SyncGroup};
 use super::tracker::Tracker;
 use crate::base::error::{Error, Result};
 use crate::kernel::Observed;
-use crate::model::{ActionId, Branch, CommandId, Draw, ModelType, SyncId, Timer, VarId};
+use crate::model::{ActionId, Branch, Command, CommandId, Draw, ModelType, SyncId, VarId};
 use crate::semantics::Stream;
 use crate::semantics::reference::Interpreter;
 
@@ -14,156 +16,194 @@ impl Tracker<'_> {
     #[inline]
     pub fn fire(&mut self, group: usize, commands: &[CommandId], time: f64, stream: &mut Stream) -> Result<()> {
         let plan = self.plan;
-        let SyncGroup { action, by_outcome, may_draw, may_clash, has_listeners, .. } = plan.groups[group];
+        let SyncGroup { action, sync, by_outcome, may_clash, has_listeners, .. } = plan.groups[group];
         self.set_instant(self.now);
         for &(recipient, item) in &plan.watched_items[action as usize] {
-            if by_outcome.is_none() || matches!(recipient, Recipient::Observation(_)) {
+            if !by_outcome || matches!(recipient, Recipient::Observation(_)) {
                 self.read_item(recipient, item as usize, time)?;
             }
         }
-        // Updates are simultaneous, so all values are found before any is stored.
-        self.updates.clear();
+        // Updates are simultaneous, so all values are found before any that another may read is stored.
+        self.updated = 0;
         self.taken.clear();
-        commands.iter().try_for_each(|&command| self.take(command, stream))?;
-        if has_listeners {
-            self.join_listeners(group, stream)?;
+        for &command in commands {
+            let own = self.streams.get_mut(command.index()).unwrap_or(&mut *stream);
+            let step =
+                Step { state: &mut self.state, now: self.now, stream: own, updates: &mut self.updates[self.updated..] };
+            // A reward by outcome may read samples, which only the interpreter leaves in the state.
+            match if by_outcome { None } else { self.code.fire(command, step) } {
+                Some((branch, count)) => {
+                    self.taken.push((command, branch));
+                    self.updated += count;
+                }
+                None => self.interpret_firing(command, &plan.setup.model[command], command, stream)?,
+            }
+        }
+        if let Some(sync) = sync.filter(|_| has_listeners) {
+            self.join_listeners(group, sync, stream)?;
         }
         if plan.setup.watch.trace {
             self.remember(action);
         }
-        if let Some(sync) = by_outcome {
+        if let Some(sync) = sync.filter(|_| by_outcome) {
             self.earn_by_outcome(sync)?;
         }
         if may_clash {
-            self.require_distinct_targets()?;
+            self.require_distinct_targets(group)?;
         }
-        if may_draw {
-            for at in 0..self.taken.len() {
-                let (command, branch) = self.taken[at];
-                if plan.firings[command.index()].may_draw {
-                    self.forget(&plan.setup.model[command].branches[branch].draws);
-                }
-            }
-        }
+        self.forget_samples();
         let mut changed = 0;
-        for at in 0..self.updates.len() {
-            let (target, value) = self.updates[at];
-            let old = std::mem::replace(&mut self.state[target.index()], value);
-            self.updates[changed] = (target, old);
+        for at in 0..self.updated {
+            let Update { slot, value } = self.updates[at];
+            let old = std::mem::replace(&mut self.state[slot], value);
+            self.updates[changed] = Update { slot, value: old };
             changed += usize::from(old != value);
         }
         for at in 0..changed {
-            let (target, old) = self.updates[at];
-            self.wake_readers(target.index(), old);
+            let Update { slot, value: old } = self.updates[at];
+            self.wake_readers(slot, old);
         }
         Ok(())
     }
 
-    /// Chooses a command's branch, and adds its updates.
-    #[inline(always)]
-    fn take(&mut self, command: CommandId, shared: &mut Stream) -> Result<()> {
-        let (plan, firing) = (self.plan, self.plan.firings[command.index()]);
-        let stream = self.streams.get_mut(command.index()).unwrap_or(&mut *shared);
-        let point = if firing.is_random { stream.unit() } else { 0.0 };
-        let Some(branch) = self.code.fire(command, &mut self.state, self.now, (stream, point), &mut self.values) else {
-            return self.interpret_firing(command, point, shared);
-        };
-        self.taken.push((command, branch));
-        let targets = &plan.targets[firing.first_branch as usize + branch];
-        self.updates.extend(targets.iter().copied().zip(self.values.iter().copied()));
-        if firing.may_write {
-            let writes = plan.setup.model[command].branches[branch].writes.len();
-            let pairs = self.values[targets.len()..].as_chunks().0;
-            self.updates.extend(pairs[..writes].iter().map(|&[slot, value]| (VarId(slot as u32), value)));
-        }
-        Ok(())
-    }
-
+    /// `owner` names the stream of a paired path.
     #[inline(never)]
-    fn interpret_firing(&mut self, command: CommandId, point: f64, shared: &mut Stream) -> Result<()> {
-        let weights = self.interpreter().weights(command)?;
+    fn interpret_firing(
+        &mut self,
+        id: CommandId,
+        command: &Command,
+        owner: CommandId,
+        shared: &mut Stream,
+    ) -> Result<()> {
+        let weights = self.interpreter().weights_of(command)?;
+        let stream = self.streams.get_mut(owner.index()).unwrap_or(&mut *shared);
         // As in native code.
+        let point = if weights.len() > 1 { stream.unit() } else { 0.0 };
         let (threshold, mut sum) = (point * weights.iter().sum::<f64>(), 0.0);
         let passes = |weight: &f64| {
             sum += weight;
             threshold < sum
         };
         let chosen = weights.iter().position(passes).unwrap_or(weights.len() - 1);
-        let branch = &self.plan.setup.model[command].branches[chosen];
-        self.taken.push((command, chosen));
-        self.interpret_draws(&branch.draws, Some(command), shared)?;
-        self.interpret_updates(branch)
-    }
-
-    fn interpret_draws(&mut self, draws: &[Draw], command: Option<CommandId>, shared: &mut Stream) -> Result<()> {
-        let stream = command.and_then(|command| self.streams.get_mut(command.index())).unwrap_or(shared);
-        for draw in draws {
-            let here = Interpreter::new(self.plan.setup.model, &self.state);
-            self.state[draw.variable.index()] = here.draw(draw, stream)?;
+        self.taken.push((id, chosen));
+        self.interpret_draws(&command.branches[chosen].draws, Some(owner), shared)?;
+        for (variable, value) in self.interpret_updates(&command.branches[chosen])? {
+            self.updates[self.updated] = Update { slot: variable.index(), value };
+            self.updated += 1;
         }
         Ok(())
     }
 
-    fn interpret_updates(&mut self, branch: &Branch) -> Result<()> {
-        let mut updates = std::mem::take(&mut self.updates);
-        let result = self.interpreter().updates(&[branch], |variable, value, span| {
+    fn interpret_draws(&mut self, draws: &[Draw], owner: Option<CommandId>, shared: &mut Stream) -> Result<()> {
+        let stream = owner.and_then(|owner| self.streams.get_mut(owner.index())).unwrap_or(shared);
+        for draw in draws {
+            self.state[draw.variable.index()] =
+                Interpreter::new(self.plan.setup.model, &self.state).draw(draw, stream)?;
+            self.sampled.push(draw.variable);
+        }
+        Ok(())
+    }
+
+    fn interpret_updates(&self, branch: &Branch) -> Result<SmallVec<[(VarId, i64); 8]>> {
+        let mut updates = SmallVec::new();
+        self.interpreter().updates(&[branch], |variable, value, span| {
             let slot = match self.plan.setup.model.kind {
                 ModelType::Pta => self.timed().slot_for(variable, value, span)?,
                 _ => self.interpreter().slot_for(variable, value, span)?,
             };
             updates.push((variable, slot));
             Ok(())
-        });
-        self.updates = updates;
-        result
+        })?;
+        Ok(updates)
     }
 
-    fn forget(&mut self, draws: &[Draw]) {
-        draws.iter().for_each(|draw| self.state[draw.variable.index()] = 0);
+    #[inline]
+    fn forget_samples(&mut self) {
+        while let Some(variable) = self.sampled.pop() {
+            self.state[variable.index()] = 0;
+        }
     }
 
     /// Makes the updates that come before a path.
     pub fn draw_start(&mut self, stream: &mut Stream) -> Result<()> {
         for branch in &self.plan.setup.model.start {
-            self.updates.clear();
             self.interpret_draws(&branch.draws, None, stream)?;
-            self.interpret_updates(branch)?;
-            self.forget(&branch.draws);
-            self.updates.iter().for_each(|&(variable, value)| self.state[variable.index()] = value);
+            self.interpret_updates(branch)?
+                .into_iter()
+                .for_each(|(variable, value)| self.state[variable.index()] = value);
+            self.forget_samples();
         }
         Ok(())
     }
 
     /// The ticks that a command's timer runs if it starts now.
     #[inline]
-    pub fn delay(&mut self, command: CommandId, timer: &Timer, shared: &mut Stream) -> Result<i64> {
+    pub fn delay(&mut self, command: CommandId, shared: &mut Stream) -> Result<i64> {
         self.set_instant(self.now);
         // The timers' own streams come after those of the updates.
-        let own = CommandId(command.0 + self.plan.firings.len() as u32);
-        let stream = self.streams.get_mut(own.index()).unwrap_or(&mut *shared);
-        let ticks = match self.code.delay(command, &mut self.state, stream) {
-            Some(ticks) => Ok(ticks),
-            None => self.interpret_draws(&timer.draws, Some(own), shared).and_then(|()| self.timed().delay(timer)),
-        };
-        self.forget(&timer.draws);
+        let owner = CommandId(command.0 + self.plan.firings.len() as u32);
+        let stream = self.streams.get_mut(owner.index()).unwrap_or(&mut *shared);
+        self.code
+            .delay(command, &mut self.state, stream)
+            .map_or_else(|| self.interpret_delay(command, owner, shared), Ok)
+    }
+
+    #[inline(never)]
+    fn interpret_delay(&mut self, command: CommandId, owner: CommandId, shared: &mut Stream) -> Result<i64> {
+        let timer = self.plan.setup.model[command].timer.as_ref().expect("the command has a timer");
+        self.interpret_draws(&timer.draws, Some(owner), shared)?;
+        let ticks = self.timed().delay(timer);
+        self.forget_samples();
         ticks
     }
 
     /// Takes one enabled command, evenly, from each port that listens to the group.
-    fn join_listeners(&mut self, group: usize, stream: &mut Stream) -> Result<()> {
-        let (plan, now) = (self.plan, self.now);
-        for (listener, &port) in plan.listeners.range(group).zip(&plan.listeners[group]) {
-            let count = match self.code.listen(listener, &mut self.state, &mut self.pieces) {
-                Some(count) => count,
-                None => self.interpret_windows(port)?,
-            };
-            let commands = &plan.commands[port.index()];
-            let own = self.streams.get_mut(commands[0].index()).unwrap_or(&mut *stream);
-            if let Some(place) = draw_enabled(&self.pieces[..count], now, own) {
-                self.take(commands[place], stream)?;
+    #[inline(never)]
+    fn join_listeners(&mut self, group: usize, sync: SyncId, shared: &mut Stream) -> Result<()> {
+        let (plan, code, mut next) = (self.plan, self.code, 0);
+        let (id, sync) = (sync, &plan.setup.model[sync]);
+        let arity = sync.arity();
+        for &run in &code.runs[group] {
+            let (start, end) = (next, next + run.count as usize);
+            while next < end {
+                // A trace lists the listeners, and native code does not.
+                if !plan.setup.watch.trace {
+                    let stream = match plan.setup.paired {
+                        true => &mut self.streams[plan.commands[sync.listeners[next].index()][0].index()],
+                        false => &mut *shared,
+                    };
+                    let step = Step {
+                        state: &mut self.state,
+                        now: self.now,
+                        stream,
+                        updates: &mut self.updates[self.updated..],
+                    };
+                    let (joined, updates) =
+                        code.listen(run, next - start, &sync.arguments[next * arity..], arity, step);
+                    (next, self.updated) = (next + joined, self.updated + updates);
+                }
+                if next < end {
+                    self.interpret_listener(id, next, shared)?;
+                    next += 1;
+                }
             }
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn interpret_listener(&mut self, sync: SyncId, place: usize, shared: &mut Stream) -> Result<()> {
+        let model = self.plan.setup.model;
+        let mut enabled = SmallVec::<[_; 2]>::new();
+        for (id, command) in model.listener_commands(&model[sync], place) {
+            if self.timed().window(&command.guard, &command.span)?.holds_until(self.now).is_some() {
+                enabled.push((id, command));
+            }
+        }
+        let owner = model[model[sync].listeners[place]].commands[0];
+        let stream = self.streams.get_mut(owner.index()).unwrap_or(&mut *shared);
+        let rank = if enabled.len() > 1 { stream.below(enabled.len() as u64) as usize } else { 0 };
+        enabled.get(rank).map_or(Ok(()), |(id, command)| self.interpret_firing(*id, command, owner, shared))
     }
 
     #[inline]
@@ -191,20 +231,38 @@ impl Tracker<'_> {
     }
 
     #[inline]
-    fn require_distinct_targets(&mut self) -> Result<()> {
-        let mut clashes = false;
-        self.updates
-            .iter()
-            .for_each(|(target, _)| clashes |= std::mem::replace(&mut self.is_target[target.index()], true));
-        self.updates.iter().for_each(|(target, _)| self.is_target[target.index()] = false);
-        if clashes { Err(self.clash()) } else { Ok(()) }
+    fn require_distinct_targets(&mut self, group: usize) -> Result<()> {
+        let updates = &self.updates[..self.updated];
+        let twice = updates.iter().find(|update| std::mem::replace(&mut self.is_target[update.slot], true));
+        updates.iter().for_each(|update| self.is_target[update.slot] = false);
+        twice.map_or(Ok(()), |twice| Err(self.clash(group, VarId(twice.slot as u32))))
     }
 
+    /// Points at the first two updates of the group that set the variable in this state.
     #[cold]
-    fn clash(&self) -> Error {
-        let model = self.plan.setup.model;
-        let branches: Vec<_> = self.taken.iter().map(|&(command, branch)| &model[command].branches[branch]).collect();
-        self.interpreter().updates(&branches, |_, _, _| Ok(())).expect_err("the reference finds the same targets")
+    fn clash(&self, group: usize, variable: VarId) -> Error {
+        let (model, here) = (self.plan.setup.model, self.interpreter());
+        let sync = &model[self.plan.groups[group].sync.expect("the group has fired")];
+        let members =
+            self.taken[..sync.ports.len()].iter().map(|&(command, branch)| model[command].branches[branch].clone());
+        let heard = (0..sync.listeners.len()).flat_map(|place| model.listener_commands(sync, place));
+        let holds = |command: &Command| {
+            self.timed()
+                .window(&command.guard, &command.span)
+                .is_ok_and(|window| window.holds_until(self.now).is_some())
+        };
+        let mut spans = Vec::new();
+        for branch in members
+            .chain(heard.filter(|(_, command)| holds(command)).flat_map(|(_, command)| command.into_owned().branches))
+        {
+            spans.extend(branch.assignments.into_iter().filter(|set| set.variable == variable).map(|set| set.span));
+            spans.extend(
+                branch.writes.into_iter().filter(|set| set.target(&self.state) == Ok(variable)).map(|set| set.span),
+            );
+        }
+        // An index that was drawn is no longer known.
+        spans.resize(spans.len().max(2), model[self.taken[0].0].span.clone());
+        here.written_twice(variable, &spans[0], &spans[1])
     }
 
     #[cold]

@@ -23,6 +23,7 @@ impl<T> Lists<T> {
         self.starts[list] as usize..self.starts[list + 1] as usize
     }
 
+    #[cfg(test)]
     pub fn all(&self) -> &[T] {
         &self.items
     }

@@ -11,6 +11,7 @@ mod emit;
 mod enabling;
 mod firing;
 mod hurry;
+mod listening;
 mod lists;
 mod observers;
 mod picks;

@@ -54,8 +54,8 @@ impl TimedStepper<'_> {
     #[inline]
     fn pick(&mut self, group: usize, last: i64) -> Result<()> {
         let plan = self.plan;
-        if let Some(command) = plan.groups[group].timer {
-            return self.keep_timer(group, command);
+        if let Some(timer) = plan.groups[group].timer {
+            return self.keep_timer(group, timer);
         }
         let (Setup { model, grid, .. }, adversary) = (plan.setup, plan.adversary);
         let timed = Timed { model, state: &self.tracker.state, grid, now: self.tracker.now };
@@ -144,13 +144,13 @@ impl TimedStepper<'_> {
 
 fn is_idle(plan: &Plan, timed: Timed, group: usize, commands: &[CommandId]) -> bool {
     let model = plan.setup.model;
-    // A listener that clocks may enable counts as enabled, and so does one whose guard has a fault.
+    // A listener that clocks may enable counts as enabled, and so does one whose guard has a fault or a parameter.
     let is_unmoved = |&command: &CommandId| {
         model[command].guard.whatever_the_clocks().eval_bool(timed.state) == Ok(false)
             || timed.is_idle(&[command], [].into_iter())
     };
     !commands.iter().any(|command| plan.firings[command.index()].surely_changes)
-        && plan.listeners[group].iter().flat_map(|port| &plan.commands[port.index()]).all(is_unmoved)
+        && plan.listeners(group).iter().flat_map(|port| &plan.commands[port.index()]).all(is_unmoved)
         && timed.is_idle(commands, plan.rewards[plan.groups[group].action as usize].iter().copied())
 }
 

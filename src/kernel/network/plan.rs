@@ -7,12 +7,13 @@ use hashbrown::HashMap;
 
 use super::dispatch::Dispatch;
 use super::hurry::passive_commands;
+use super::listening::private_variables;
 use super::lists::Lists;
 use super::observers::Observers;
 use crate::kernel::Setup;
 use crate::model::{
     ActionId, Array, Assignment, Branch, Command, CommandId, Domain, Draw, Expr, Model, ModelType, ModuleId, Node, Op,
-    PortId, Ranges, RewardItem, SyncId, VarId,
+    PortId, Ranges, RewardItem, SyncId, Timer, VarId,
 };
 use crate::semantics::Adversary;
 
@@ -25,6 +26,8 @@ pub enum Task {
     Deadline(ModuleId),
     /// The windows of a port's guards. In a `ctmc`, the rates of its enabled commands are redone with them.
     Windows(PortId),
+    /// The guard of a group whose one command has a timer. Its window is worked out when the timer needs it.
+    Timer(u32),
     /// Which transitions of a group change nothing.
     Idleness(u32),
     /// Which transitions with this [`SyncGroup::action`] earn nothing.
@@ -79,24 +82,36 @@ impl Recipient {
 pub struct SyncGroup {
     /// 0 for none, and otherwise one more than the [`ActionId`].
     pub action: u32,
-    /// Its synchronisation, if a watched reward of it differs by outcome.
-    pub by_outcome: Option<SyncId>,
-    /// The command whose timer fires it.
-    pub timer: Option<CommandId>,
+    pub sync: Option<SyncId>,
+    /// Whether a watched reward of it differs by outcome.
+    pub by_outcome: bool,
+    pub timer: Option<GroupTimer>,
     pub has_listeners: bool,
     /// Whether two of its updates may turn out to set one variable.
     pub may_clash: bool,
     /// Whether it has a passive command: see `hurry`.
     pub may_hurry: bool,
     pub may_idle: bool,
-    pub may_draw: bool,
     pub markovian: bool,
+}
+
+/// The timer that fires a group.
+#[derive(Clone, Copy)]
+pub struct GroupTimer {
+    pub command: CommandId,
+    pub due: VarId,
+    pub running: VarId,
+    /// Its [`Task::Timer`], if the command has no partners.
+    pub task: Option<u32>,
 }
 
 impl SyncGroup {
     fn of(setup: Setup, id: SyncId, firings: &[Firing]) -> Self {
         let (model, sync) = (setup.model, &setup.model[id]);
-        let timer = model.timer_command(sync);
+        let timer = model.timer_command(sync).and_then(|command| {
+            let &Timer { due, running, .. } = model[command].timer.as_deref()?;
+            Some(GroupTimer { command, due, running, task: None })
+        });
         let has =
             |port: &PortId, test: fn(&Firing) -> bool| model[*port].commands.iter().any(|c| test(&firings[c.index()]));
         let any = |test| sync.ports.iter().chain(&sync.listeners).any(|port| has(port, test));
@@ -106,13 +121,13 @@ impl SyncGroup {
         let picks = model.kind == ModelType::Pta && timer.is_none();
         Self {
             action: action_number(sync.action) as u32,
-            by_outcome: model.pays_by_outcome(&setup.watch.rewards, id).then_some(id),
+            sync: Some(id),
+            by_outcome: model.pays_by_outcome(&setup.watch.rewards, id),
             timer,
             has_listeners: !sync.listeners.is_empty(),
             may_clash: sets_global || any(|firing| firing.may_write),
             may_hurry: setup.policy.builtin() != Some(Adversary::Asap) && any(|firing| firing.is_passive),
             may_idle: picks && sync.ports.iter().all(|port| has(port, |firing| !firing.surely_changes)),
-            may_draw: any(|firing| firing.may_draw),
             markovian: model.is_markovian(sync),
         }
     }
@@ -126,10 +141,8 @@ pub struct Member {
 
 #[derive(Clone, Copy)]
 pub struct Firing {
-    /// Counted over all commands.
-    pub first_branch: u32,
-    pub is_random: bool,
-    pub may_draw: bool,
+    /// The most updates that a branch has.
+    pub updates: u32,
     pub may_write: bool,
     pub is_passive: bool,
     /// Whether, in a `pta`, it changes the state wherever it is enabled.
@@ -156,13 +169,12 @@ pub struct Plan<'a> {
     pub groups: Vec<SyncGroup>,
     /// By group.
     pub members: Lists<Member>,
-    pub listeners: Lists<PortId>,
     /// By module: the groups that it takes part in, other than its own.
     pub module_groups: Lists<u32>,
     /// By command.
     pub firings: Vec<Firing>,
-    /// By branch: the variables that it assigns.
-    pub targets: Lists<VarId>,
+    /// See [`private_variables`].
+    pub is_private: Vec<bool>,
     /// By action: the groups that may idle, the items of all rewards and observations, and the watched ones by number.
     pub idle_groups: Lists<u32>,
     pub rewards: Lists<&'a RewardItem>,
@@ -182,24 +194,25 @@ impl<'a> Plan<'a> {
         let group =
             |sync: &Option<SyncId>| sync.map_or_else(SyncGroup::default, |sync| SyncGroup::of(setup, sync, &firings));
         let groups: Vec<SyncGroup> = syncs.iter().map(group).collect();
-        let listeners = syncs.iter().enumerate().flat_map(|(group, sync)| {
-            sync.iter().flat_map(|&sync| &model[sync].listeners).map(move |&port| (group, port))
-        });
         let members = syncs.iter().enumerate().flat_map(|(group, sync)| {
             let ports = sync.iter().flat_map(|&sync| &model[sync].ports);
             ports.map(move |&port| (group, Member { port, module: model[port].module }))
         });
-        let port_groups = members.clone().map(|(group, member)| (member.port.index(), group as u32));
+        let is_lone_timer = |group: usize| {
+            groups[group].timer.is_some() && syncs[group].is_some_and(|sync| model[sync].ports.len() == 1)
+        };
+        let port_groups = members
+            .clone()
+            .filter(|&(group, _)| !is_lone_timer(group))
+            .map(|(group, member)| (member.port.index(), group as u32));
         let memberships = syncs.iter().zip(0..).flat_map(|(sync, group)| {
             let ports = sync.iter().flat_map(|&sync| &model[sync].ports);
             ports.zip(0..).map(move |(port, place)| (port.index(), (group, place)))
         });
-        let shared = members.clone().filter(|&(group, _)| group >= model.modules.len());
+        let shared =
+            members.clone().filter(|&(group, _)| group >= model.modules.len() && groups[group].timer.is_none());
         let commands =
             model.ports.iter().enumerate().flat_map(|(at, port)| port.commands.iter().map(move |&c| (at, c)));
-        let branches = model.commands.iter().flat_map(|command| &command.branches).enumerate();
-        let targets =
-            branches.clone().flat_map(|(at, branch)| branch.assignments.iter().map(move |a| (at, a.variable)));
         let actions = model.actions.len() + 1;
         let idle_groups =
             groups.iter().zip(0..).filter(|(group, _)| group.may_idle).map(|(group, at)| (group.action as usize, at));
@@ -223,7 +236,7 @@ impl<'a> Plan<'a> {
             memberships: Lists::new(model.ports.len(), memberships),
             module_groups: Lists::new(model.modules.len(), shared.map(|(group, m)| (m.module.index(), group as u32))),
             members: Lists::new(groups.len(), members),
-            targets: Lists::new(branches.count(), targets),
+            is_private: Vec::new(),
             idle_groups: Lists::new(actions, idle_groups),
             rewards: Lists::new(actions, rewards.map(|(action, item)| (action_number(*action), item))),
             items: watched.clone().map(|(_, (_, item))| item).collect(),
@@ -231,7 +244,6 @@ impl<'a> Plan<'a> {
                 actions,
                 watched.zip(0..).map(|((to, (action, _)), at)| (action_number(*action), (to, at))),
             ),
-            listeners: Lists::new(groups.len(), listeners),
             first_condition: 0,
             instant: model.present.as_ref().map(|present| present.instant),
             stream_keys: if setup.paired { stream_keys(model) } else { Vec::new() },
@@ -240,6 +252,11 @@ impl<'a> Plan<'a> {
         };
         plan.tasks = plan.all_tasks();
         plan.first_condition = plan.tasks.iter().position(|task| matches!(task, Task::Condition(_))).unwrap_or(0);
+        for (&task, at) in plan.tasks.iter().zip(0..) {
+            if let Task::Timer(group) = task {
+                plan.groups[group as usize].timer.iter_mut().for_each(|timer| timer.task = Some(at));
+            }
+        }
         let mut arrays = LargeArrays::default();
         let mut readers: Vec<_> =
             plan.tasks.iter().zip(0..).flat_map(|(&task, at)| plan.reads(task, at, &mut arrays)).collect();
@@ -249,7 +266,21 @@ impl<'a> Plan<'a> {
         }
         plan.tasks.extend((0..count as u32).map(Task::Array));
         plan.readers = Lists::new(plan.observers.slots + count, readers);
+        plan.is_private = private_variables(&plan);
         plan
+    }
+
+    #[inline]
+    pub fn listeners(&self, group: usize) -> &'a [PortId] {
+        self.groups[group].sync.map_or(&[], |sync| &self.setup.model[sync].listeners)
+    }
+
+    /// The most updates that a transition of a group has.
+    pub fn most_updates(&self, group: usize) -> usize {
+        let ports = self.members[group].iter().map(|member| &member.port).chain(self.listeners(group));
+        let most =
+            |port: &PortId| self.commands[port.index()].iter().map(|c| self.firings[c.index()].updates as usize).max();
+        ports.filter_map(most).sum()
     }
 
     fn all_tasks(&self) -> Vec<Task> {
@@ -259,7 +290,10 @@ impl<'a> Plan<'a> {
         let used = upto(model.ports.len()).map(PortId).filter(|port| !self.port_groups[port.index()].is_empty());
         let idling = upto(self.groups.len()).filter(|&group| self.groups[group as usize].may_idle);
         let unpaid = upto(model.actions.len() + 1).filter(|&action| !self.idle_groups[action as usize].is_empty());
+        let lone = upto(self.groups.len())
+            .filter(|&at| self.groups[at as usize].timer.is_some() && self.members[at as usize].len() == 1);
         (timed.map(Task::Deadline).chain(used.map(Task::Windows)))
+            .chain(lone.map(Task::Timer))
             .chain(idling.map(Task::Idleness).chain(unpaid.map(Task::Unpaid)))
             .chain(upto(model.flows.len()).map(Task::Flow))
             .chain(upto(observers.conditions.len()).map(Task::Condition))
@@ -276,9 +310,10 @@ impl<'a> Plan<'a> {
             Task::Deadline(module) => model[module].invariant.iter().map(|invariant| &invariant.condition).collect(),
             Task::Windows(port) => model[port].commands.iter().map(|&command| &model[command].guard).collect(),
             Task::Idleness(group) => {
-                let guards = self.listeners[group as usize].iter().flat_map(|&port| self.inputs(Task::Windows(port)));
+                let guards = self.listeners(group as usize).iter().flat_map(|&port| self.inputs(Task::Windows(port)));
                 self.idle_branches(group).flat_map(branch_inputs).chain(guards).collect()
             }
+            Task::Timer(group) => self.inputs(Task::Windows(self.members[group as usize][0].port)),
             Task::Flow(flow) => vec![&model.flows[flow as usize].rate],
             Task::Array(_) => Vec::new(),
             Task::Condition(condition) => vec![&self.observers.conditions[condition as usize].truth],
@@ -293,7 +328,7 @@ impl<'a> Plan<'a> {
 
     fn idle_branches(&self, group: u32) -> impl Iterator<Item = &Branch> {
         let ports =
-            self.members[group as usize].iter().map(|member| &member.port).chain(&self.listeners[group as usize]);
+            self.members[group as usize].iter().map(|member| &member.port).chain(self.listeners(group as usize));
         let commands = ports.flat_map(|port| &self.commands[port.index()]);
         commands.filter(|c| !self.firings[c.index()].surely_changes).flat_map(|&c| &self.setup.model[c].branches)
     }
@@ -302,7 +337,7 @@ impl<'a> Plan<'a> {
     fn reads(&self, task: Task, at: u32, large: &mut LargeArrays) -> Vec<(usize, Reader)> {
         let mut inputs: Vec<_> = self.inputs(task).into_iter().map(|input| (input, ALL)).collect();
         let (mut reads, mut arrays, mut location) = (Vec::new(), Vec::new(), None);
-        match task {
+        match if let Task::Timer(group) = task { Task::Windows(self.members[group as usize][0].port) } else { task } {
             Task::Windows(port) => {
                 let dispatch = &self.dispatches[port.index()];
                 dispatch.located.iter().for_each(|&(value, place)| inputs[place].1 = 1 << (value & 31));
@@ -402,16 +437,11 @@ fn group_syncs(model: &Model) -> Vec<Option<SyncId>> {
 }
 
 fn firings(model: &Model) -> Vec<Firing> {
-    let mut branches = 0;
     let firing = |(command, is_passive): (&Command, bool)| {
-        let first_branch = branches;
-        branches += command.branches.len() as u32;
         let constant = |branch: &Branch| branch.weight.as_real().map(|rate| rate.value).filter(|&rate| rate >= 0.0);
         let weight = if command.markovian { command.branches.iter().map(constant).sum() } else { Some(1.0) };
         Firing {
-            first_branch,
-            is_random: command.branches.len() > 1,
-            may_draw: command.branches.iter().any(|branch| !branch.draws.is_empty()),
+            updates: command.branches.iter().map(|b| (b.assignments.len() + b.writes.len()) as u32).fold(0, u32::max),
             may_write: command.branches.iter().any(|branch| !branch.writes.is_empty()),
             is_passive,
             surely_changes: model.kind == ModelType::Pta && surely_changes(model, command),

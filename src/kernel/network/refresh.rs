@@ -31,7 +31,7 @@ impl TimedStepper<'_> {
                         self.stale_groups.push(group)
                     });
                 }
-                Task::Idleness(group) => self.stale_groups.push(group as usize),
+                Task::Idleness(group) | Task::Timer(group) => self.stale_groups.push(group as usize),
                 Task::Unpaid(action) => {
                     plan.idle_groups[action as usize].iter().for_each(|&group| self.stale_groups.push(group as usize));
                 }

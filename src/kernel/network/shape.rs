@@ -5,7 +5,9 @@ use hashbrown::HashMap;
 
 use super::plan::{Plan, Task, branch_inputs, draw_inputs};
 use crate::kernel::native::array::{address, dense_ends};
-use crate::model::{Array, CommandId, Comparison, DistributionKind, Domain, Draw, Expr, Node, Op, PortId, Type, VarId};
+use crate::model::{
+    Array, Command, CommandId, Comparison, DistributionKind, Domain, Draw, Expr, Node, Op, PortId, Type, VarId,
+};
 
 /// What a routine computes.
 #[derive(Clone, Copy)]
@@ -16,7 +18,7 @@ pub enum Source {
     Weight(CommandId),
     /// The moment at which a command's timer would end if it started now.
     Delay(CommandId),
-    /// The windows of a port of listeners, which are looked at only when their action fires.
+    /// The choice among a port of listeners and its firing, for each in a row of such ports.
     Listener(PortId),
     /// One of [`Plan::items`].
     Item(u32),
@@ -27,7 +29,11 @@ impl Source {
         let model = plan.setup.model;
         match self {
             Self::Task(task) => plan.inputs(task),
-            Self::Listener(port) => plan.inputs(Task::Windows(port)),
+            Self::Listener(port) => {
+                let inputs =
+                    |command: &'p Command| command.branches.iter().flat_map(branch_inputs).chain([&command.guard]);
+                model.commands_of(port).flat_map(inputs).collect()
+            }
             Self::Weight(command) => model[command].branches.iter().map(|branch| &branch.weight).collect(),
             Self::Firing(command) => model[command].branches.iter().flat_map(branch_inputs).collect(),
             Self::Delay(command) => {
@@ -113,23 +119,32 @@ impl Shape {
         }
         source.inputs(plan).into_iter().for_each(|input| self.add(plan, input));
         match source {
-            Source::Task(Task::Windows(port)) | Source::Listener(port) => {
+            Source::Task(Task::Windows(port)) => {
                 let dispatch = &plan.dispatches[port.index()];
                 dispatch.location.into_iter().for_each(|location| self.add_slot(plan, location));
                 let cases = dispatch.located.iter().flat_map(|&(value, place)| [value, place as i64]);
                 self.tokens.extend(cases.map(Token::Number));
             }
-            Source::Firing(command) => {
-                self.tokens.push(Token::Bool(model[command].markovian));
-                for branch in &model[command].branches {
-                    self.tokens.push(Token::Number(branch.assignments.len() as i64));
-                    branch.assignments.iter().for_each(|assignment| self.add_slot(plan, assignment.variable));
-                    branch.writes.iter().for_each(|write| self.add_array(plan, &write.array, write.indices.len()));
-                    self.add_draws(plan, &branch.draws);
+            Source::Firing(command) => self.add_firing(plan, &model[command]),
+            Source::Listener(port) => {
+                for command in model.commands_of(port) {
+                    self.add_firing(plan, command);
+                    let assigned = command.branches.iter().flat_map(|branch| &branch.assignments);
+                    self.tokens.extend(assigned.map(|set| Token::Bool(plan.is_private[set.variable.index()])));
                 }
             }
             Source::Delay(command) => model[command].timer.iter().for_each(|timer| self.add_draws(plan, &timer.draws)),
             _ => {}
+        }
+    }
+
+    fn add_firing(&mut self, plan: &Plan, command: &Command) {
+        self.tokens.push(Token::Bool(command.markovian));
+        for branch in &command.branches {
+            self.tokens.push(Token::Number(branch.assignments.len() as i64));
+            branch.assignments.iter().for_each(|assignment| self.add_slot(plan, assignment.variable));
+            branch.writes.iter().for_each(|write| self.add_array(plan, &write.array, write.indices.len()));
+            self.add_draws(plan, &branch.draws);
         }
     }
 
@@ -179,10 +194,14 @@ impl Shape {
     }
 }
 
-/// Where the code of a shape finds what differs among its routines. A table has the variables' slots, and then the data.
+/// Where the code of a shape finds what differs among its routines. A table has the anchors, and then the data.
 pub struct Layout {
     /// That of the routine from which the code is emitted.
     pub shape: Shape,
+    /// By variable: its slot, as a distance from an anchor, or from 0. The variables of one module need one anchor.
+    pub slots: Vec<(Option<u32>, i64)>,
+    /// The variables whose slots are the anchors.
+    pub anchors: Vec<usize>,
     /// By datum: its place among those that differ, and its least and greatest value as an integer.
     pub varying: Vec<Option<(u32, (i64, i64))>>,
 }
@@ -190,6 +209,48 @@ pub struct Layout {
 impl Layout {
     /// Numbers that differ are read as variables from here on.
     pub const FIRST_DATUM: u32 = 1 << 31;
+
+    /// How many of the latest anchors are tried for a variable.
+    const MOST_TRIED: usize = 8;
+
+    /// `variables` and `data` hold those of each routine in turn.
+    pub fn new(shape: Shape, variables: &[u32], data: &[i64]) -> Self {
+        let (width, mut anchors) = (shape.variables.items.len(), Vec::<usize>::new());
+        let slots = (0..width).map(|variable| {
+            let distance = |anchor: Option<u32>| {
+                let of =
+                    |row: &[u32]| i64::from(row[variable]) - anchor.map_or(0, |at| row[anchors[at as usize]].into());
+                variables.chunks(width).all(|row| of(row) == of(variables)).then(|| (anchor, of(variables)))
+            };
+            let tried = (0..anchors.len() as u32).rev().take(Self::MOST_TRIED).map(Some);
+            std::iter::once(None).chain(tried).find_map(distance).unwrap_or_else(|| {
+                anchors.push(variable);
+                (Some(anchors.len() as u32 - 1), 0)
+            })
+        });
+        let slots = slots.collect();
+        let (width, mut places) = (shape.data.items.len(), 0..);
+        let varying = (0..width).map(|datum| {
+            let values = data[datum..].iter().step_by(width);
+            let range = values.fold((i64::MAX, i64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+            (range.0 < range.1).then(|| places.next().map(|place| (place, range))).flatten()
+        });
+        Self { varying: varying.collect(), shape, slots, anchors }
+    }
+
+    /// The table of a routine with these variables and data.
+    pub fn table(&self, variables: &[u32], data: &[i64]) -> impl Iterator<Item = u32> {
+        let data = data.iter().zip(&self.varying).filter(|(_, varies)| varies.is_some());
+        let halves = |value: i64| {
+            [0, 4].map(|at| u32::from_ne_bytes(std::array::from_fn(|byte| value.to_ne_bytes()[at + byte])))
+        };
+        self.anchors.iter().map(|&anchor| variables[anchor]).chain(data.flat_map(move |(&value, _)| halves(value)))
+    }
+
+    /// The size of a table.
+    pub fn bytes(&self) -> i64 {
+        self.offset(self.varying.iter().flatten().count() as u32).into()
+    }
 
     /// The expression that holds for every routine of the shape.
     pub fn generalise(&self, expr: &Expr) -> Expr {
@@ -201,6 +262,6 @@ impl Layout {
 
     /// Where a datum that differs lies in a table, in bytes.
     pub fn offset(&self, place: u32) -> i32 {
-        (4 * self.shape.variables.items.len() + 8 * place as usize) as i32
+        (4 * self.anchors.len() + 8 * place as usize) as i32
     }
 }

@@ -4,7 +4,7 @@ use super::calendar::{Calendar, Entry};
 use super::code::Code;
 use super::enabling::EnablingWindows;
 use super::lists::Worklist;
-use super::plan::Plan;
+use super::plan::{GroupTimer, Plan};
 use super::tracker::Tracker;
 use crate::base::error::Result;
 use crate::kernel::stepper::Warnings;
@@ -161,15 +161,21 @@ impl Stepper for TimedStepper<'_> {
             }
             self.tracker.now = moment;
             let group = if event.is_pick() { self.calendar.draw(&mut self.stream) } else { group as usize };
-            if let Some(command) = self.plan.groups[group].timer {
-                self.stop_timer(command);
+            let timer = self.plan.groups[group].timer;
+            if let Some(timer) = timer {
+                self.tracker.state[timer.running.index()] = 0;
                 if event.is_wake_up() {
-                    self.keep_timer(group, command)?;
+                    self.keep_timer(group, timer)?;
                     continue;
+                } else if timer.task.is_none() {
+                    self.choose_partners(group);
                 }
-                self.choose_partners(group);
             }
-            self.tracker.fire(group, &self.chosen[self.plan.members.range(group)], moment as f64, &mut self.stream)?;
+            let commands = match &timer {
+                Some(GroupTimer { command, task: Some(_), .. }) => std::slice::from_ref(command),
+                _ => &self.chosen[self.plan.members.range(group)],
+            };
+            self.tracker.fire(group, commands, moment as f64, &mut self.stream)?;
             self.stale_groups.push(group);
             self.steps += 1;
             let changed = self.refresh()?;
@@ -187,7 +193,7 @@ impl Stepper for TimedStepper<'_> {
         count_from(model, self.tick(), into);
         self.plan.instant.into_iter().for_each(|instant| into[instant.index()] = 0);
         // So that states which differ only in when a timer last ran are equal.
-        for timer in self.plan.groups.iter().filter_map(|group| model[group.timer?].timer.as_ref()) {
+        for timer in self.plan.groups.iter().filter_map(|group| group.timer) {
             into[timer.due.index()] *= into[timer.running.index()];
         }
     }

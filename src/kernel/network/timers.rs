@@ -6,25 +6,24 @@ use std::ops::ControlFlow;
 
 use super::calendar::Event;
 use super::enabling::draw_enabled;
+use super::plan::GroupTimer;
 use super::timed::TimedStepper;
 use crate::base::error::Result;
-use crate::model::{CommandId, Timer};
 use crate::semantics::window::{Interval, NEVER, Window};
 
-impl<'a> TimedStepper<'a> {
-    fn timer(&self, command: CommandId) -> &'a Timer {
-        self.plan.setup.model[command].timer.as_ref().expect("the group's command has a timer")
-    }
-
+impl TimedStepper<'_> {
     /// Brings the timer of a group in line with its guards, and enters what it waits for in the calendar.
     #[inline]
-    pub fn keep_timer(&mut self, group: usize, command: CommandId) -> Result<()> {
-        let (timer, now) = (self.timer(command), self.tracker.now);
-        let enabled = self.next_enabled(group);
+    pub fn keep_timer(&mut self, group: usize, timer: GroupTimer) -> Result<()> {
+        let now = self.tracker.now;
+        let enabled = match timer.task {
+            Some(task) => self.lone_window(group, task as usize)?,
+            None => self.joint_window(group),
+        };
         let runs = enabled.is_some_and(|enabled| enabled.first <= now);
         let was_running = std::mem::replace(&mut self.tracker.state[timer.running.index()], runs.into()) != 0;
         if runs && !was_running {
-            self.tracker.state[timer.due.index()] = now + self.tracker.delay(command, timer, &mut self.stream)?;
+            self.tracker.state[timer.due.index()] = now + self.tracker.delay(timer.command, &mut self.stream)?;
         }
         let event = match (enabled, self.tracker.state[timer.due.index()]) {
             (None, _) => Event::NONE,
@@ -36,16 +35,21 @@ impl<'a> TimedStepper<'a> {
         Ok(())
     }
 
-    /// The unbroken stretch in which the guards of a group hold now, or else next.
+    /// The unbroken stretch in which the one guard of a group holds now, or else next.
     #[inline]
-    fn next_enabled(&mut self, group: usize) -> Option<Interval> {
+    fn lone_window(&mut self, group: usize, task: usize) -> Result<Option<Interval>> {
+        let tracker = &mut self.tracker;
+        let count = match self.code.windows(task, &mut tracker.state, &mut tracker.pieces) {
+            Some(count) => count,
+            None => tracker.interpret_windows(self.plan.members[group][0].port)?,
+        };
+        Ok(Interval::first_from(tracker.now, tracker.pieces[..count].iter().map(|piece| piece.interval)))
+    }
+
+    /// Likewise where each of several modules needs a guard that holds.
+    #[inline(never)]
+    fn joint_window(&mut self, group: usize) -> Option<Interval> {
         let (plan, now) = (self.plan, self.tracker.now);
-        if let [member] = &plan.members[group] {
-            return Interval::first_from(
-                now,
-                self.enabling.pieces(member.port.index()).iter().map(|piece| piece.interval),
-            );
-        }
         let mut all = Window::default();
         let _ = self.enabling.transitions(
             plan,
@@ -60,14 +64,8 @@ impl<'a> TimedStepper<'a> {
         all.intervals().first().copied()
     }
 
-    #[inline]
-    pub fn stop_timer(&mut self, command: CommandId) {
-        let running = self.timer(command).running;
-        self.tracker.state[running.index()] = 0;
-    }
-
     /// Draws evenly among the commands that can join a timer as it ends.
-    #[inline]
+    #[inline(never)]
     pub fn choose_partners(&mut self, group: usize) {
         let (plan, now) = (self.plan, self.tracker.now);
         for (member, chosen) in plan.members[group].iter().zip(&mut self.chosen[plan.members.range(group)]) {

@@ -3,7 +3,7 @@
 //! Native code goes first. Where there is none, or it gives up, the reference gives the value or the error.
 
 use super::calendar::{Calendar, Event};
-use super::code::Code;
+use super::code::{Code, Update};
 use super::enabling::{Piece, capacity};
 use super::lists::Worklist;
 use super::plan::{Plan, Task};
@@ -57,18 +57,20 @@ pub struct Tracker<'a> {
     pub banked: Vec<f64>,
     // Room for the work of one step.
     pub pieces: Vec<Piece>,
-    pub values: Vec<i64>,
-    pub updates: Vec<(VarId, i64)>,
+    /// The first `updated` count.
+    pub updates: Vec<Update>,
+    pub updated: usize,
+    /// The scratch variables in which the interpreter has left samples.
+    pub sampled: Vec<VarId>,
     pub is_target: Vec<bool>,
-    /// The commands of a transition, each with its branch.
+    /// The commands of a transition, each with its branch. Listeners are among them only in a trace.
     pub taken: Vec<(CommandId, usize)>,
 }
 
 impl<'a> Tracker<'a> {
     pub fn new(plan: &'a Plan<'a>, code: &'a Code) -> Self {
         let (model, observers, rewards) = (plan.setup.model, &plan.observers, plan.setup.watch.rewards.len());
-        let branches = model.commands.iter().flat_map(|command| &command.branches);
-        let longest = branches.map(|branch| branch.assignments.len() + 2 * branch.writes.len()).max().unwrap_or(0);
+        let most = (0..plan.groups.len()).map(|group| plan.most_updates(group)).fold(0, usize::max);
         let widest = model.ports.iter().map(|port| capacity(plan, port)).fold(1, usize::max);
         Self {
             plan,
@@ -88,8 +90,9 @@ impl<'a> Tracker<'a> {
             accrued: vec![0.0; rewards],
             banked: vec![0.0; rewards],
             pieces: vec![Piece::BLANK; widest],
-            values: vec![0; longest],
-            updates: Vec::new(),
+            updates: vec![Update { slot: 0, value: 0 }; most],
+            updated: 0,
+            sampled: Vec::new(),
             is_target: vec![false; model.variables.len()],
             taken: Vec::new(),
         }

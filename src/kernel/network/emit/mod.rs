@@ -3,6 +3,7 @@
 //! The code knows only the common case: a window is one interval, an invariant holds and nothing faults. Otherwise it
 //! gives up. It evaluates at least what the reference does, so it never hides a fault.
 
+mod listeners;
 mod updates;
 
 use std::cell::RefCell;
@@ -14,6 +15,7 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use cranelift_frontend::{FunctionBuilder, Switch, Variable};
 use hashbrown::HashMap;
 
+pub use self::listeners::Row;
 use super::dispatch::{Dispatch, equality};
 use super::enabling::Piece;
 use super::plan::{Plan, Task};
@@ -33,9 +35,17 @@ const MOST_RANGES: usize = 32;
 
 /// Emits a whole function. Returns the most words that it writes.
 pub fn emit(builder: &mut FunctionBuilder, arguments: &[Value], plan: &Plan, source: Source, layout: &Layout) -> usize {
-    let &[state, table, out, now, stream, point] = arguments else { unreachable!("all routines have one signature") };
-    let samples = RefCell::new(HashMap::new());
+    let &[state, first_table, out, now, stream, row] = arguments else {
+        unreachable!("all routines have one signature")
+    };
+    let (samples, zero) = (RefCell::new(HashMap::new()), builder.ins().iconst(I64, 0));
+    let [table, written] = [first_table, zero].map(|value| {
+        let variable = builder.declare_var(I64);
+        builder.def_var(variable, value);
+        variable
+    });
     let datum = |b: &mut FunctionBuilder, place| {
+        let table = b.use_var(table);
         b.ins().load(I64, MemFlagsData::new().with_notrap().with_readonly(), table, layout.offset(place))
     };
     let mut load = |b: &mut FunctionBuilder, variable: VarId| {
@@ -43,8 +53,8 @@ pub fn emit(builder: &mut FunctionBuilder, arguments: &[Value], plan: &Plan, sou
             return datum(b, place);
         }
         samples.borrow().get(&variable).copied().unwrap_or_else(|| {
-            let address = slot_address(b, arguments, layout, variable);
-            b.ins().load(I64, MemFlagsData::trusted().with_readonly(), address, 0)
+            let address = slot_address(b, state, table, layout, variable);
+            b.ins().load(I64, MemFlagsData::trusted(), address, 0)
         })
     };
     let address = |b: &mut FunctionBuilder, array: &Array| match layout.varying
@@ -62,17 +72,16 @@ pub fn emit(builder: &mut FunctionBuilder, arguments: &[Value], plan: &Plan, sou
     }
     let mut c = ExprCompiler::new(builder, &ranges, &mut load, fault);
     c.memory = Some(Memory { state, address: &address });
-    let mut emitter = Emitter { c, plan, layout, arguments, samples: &samples, out, now, stream };
+    let mut emitter = Emitter { c, plan, layout, state, table, written, samples: &samples, out, now, stream };
     let inputs = || source.inputs(plan).into_iter().map(|input| layout.generalise(input)).collect::<Vec<_>>();
     let room = match source {
-        Source::Firing(command) => emitter.firing(&model[command], point),
+        Source::Firing(command) => 2 * emitter.firing(&model[command], None),
+        Source::Listener(port) => 2 * emitter.listeners(&model.commands_of(port).collect::<Vec<_>>(), row),
         Source::Weight(command) => emitter.single(|e| *e.running_sums(&model[command]).last().expect("a branch")),
         Source::Delay(command) => emitter.single(|e| e.delay(model[command].timer.as_ref().expect("a timer"))),
         Source::Item(_) => emitter.item(&inputs()),
-        Source::Task(Task::Windows(port)) | Source::Listener(port) => {
-            emitter.windows(&plan.dispatches[port.index()], &source.inputs(plan))
-        }
-        Source::Task(Task::Condition(_)) => {
+        Source::Task(Task::Windows(port)) => emitter.windows(&plan.dispatches[port.index()], &source.inputs(plan)),
+        Source::Task(Task::Condition(_) | Task::Timer(_)) => {
             emitter.windows(&Dispatch { location: None, located: Vec::new(), anywhere: vec![0] }, &source.inputs(plan))
         }
         Source::Task(Task::Deadline(_)) => emitter.single(|e| e.deadline(&inputs()[0])),
@@ -85,11 +94,22 @@ pub fn emit(builder: &mut FunctionBuilder, arguments: &[Value], plan: &Plan, sou
     room
 }
 
-fn slot_address(b: &mut FunctionBuilder, arguments: &[Value], layout: &Layout, variable: VarId) -> Value {
-    let place = layout.shape.variables.places[&variable];
-    let slot = b.ins().uload32(MemFlagsData::trusted().with_readonly(), arguments[1], 4 * place as i32);
-    let offset = b.ins().ishl_imm_u(slot, 3);
-    b.ins().iadd(arguments[0], offset)
+/// A variable's slot, as its anchor and its distance from that.
+fn anchored(b: &mut FunctionBuilder, table: Variable, layout: &Layout, variable: VarId) -> (Value, i64) {
+    let ((anchor, distance), table) =
+        (layout.slots[layout.shape.variables.places[&variable] as usize], b.use_var(table));
+    let flags = MemFlagsData::trusted().with_readonly();
+    (
+        anchor.map(|anchor| b.ins().uload32(flags, table, 4 * anchor as i32)).unwrap_or_else(|| b.ins().iconst(I64, 0)),
+        distance,
+    )
+}
+
+fn slot_address(b: &mut FunctionBuilder, state: Value, table: Variable, layout: &Layout, variable: VarId) -> Value {
+    let (anchor, distance) = anchored(b, table, layout, variable);
+    let offset = b.ins().ishl_imm_u(anchor, 3);
+    let address = b.ins().iadd(state, offset);
+    b.ins().iadd_imm_s(address, 8 * distance)
 }
 
 /// Its methods take expressions that [`Layout::generalise`] has made, and parts of the model that it has not.
@@ -97,7 +117,10 @@ struct Emitter<'a, 'f> {
     c: ExprCompiler<'a, 'f>,
     plan: &'a Plan<'a>,
     layout: &'a Layout,
-    arguments: &'a [Value],
+    state: Value,
+    table: Variable,
+    /// How many updates have been written.
+    written: Variable,
     /// The draws that the code has made on its way here.
     samples: &'a RefCell<HashMap<VarId, Value>>,
     out: Value,

@@ -1,12 +1,12 @@
 //! Translates what happens when a command fires or its timer starts: the choice of a branch, draws and updates.
 
 use cranelift_codegen::ir::condcodes::FloatCC;
-use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Value};
 
-use super::{Emitter, slot_address};
+use super::{Emitter, anchored, slot_address};
 use crate::kernel::native::jit::{call, leave_unless};
-use crate::model::{Command, DistributionKind, Domain, Draw, Expr, Timer};
+use crate::model::{Assignment, Branch, Command, DistributionKind, Domain, Draw, Expr, Timer};
 use crate::semantics::reference::SUM_TOLERANCE;
 use crate::semantics::{Stream, sample};
 
@@ -16,35 +16,71 @@ extern "C" fn draw(stream: &mut Stream, slot: &mut i64, kind: usize, a: f64, b: 
     sample(kind, &[a, b, c, d][..kind.arity()], stream).map(|value| *slot = value.to_slot()).is_ok().into()
 }
 
+extern "C" fn unit(stream: &mut Stream) -> f64 {
+    stream.unit()
+}
+
 impl Emitter<'_, '_> {
-    pub(super) fn firing(&mut self, command: &Command, point: Value) -> usize {
-        let (model, branches, sums) = (self.plan.setup.model, &command.branches, self.running_sums(command));
-        let threshold = self.c.builder.ins().fmul(point, sums[sums.len() - 1]);
+    /// Appends each update of a branch as a slot and a value, and gives the most that there can be. A listener goes on
+    /// at `then`. Otherwise the code returns the branch in its upper half, and the number of updates in the lower.
+    pub(super) fn firing(&mut self, command: &Command, then: Option<Block>) -> usize {
+        let (branches, sums) = (&command.branches, self.running_sums(command));
+        let threshold = (branches.len() > 1).then(|| {
+            let point = call(self.c.builder, unit as *const (), &[self.stream], F64);
+            self.c.builder.ins().fmul(point, sums[sums.len() - 1])
+        });
         for (at, branch) in branches.iter().enumerate() {
-            let next = (at + 1 < branches.len()).then(|| self.c.builder.create_block());
-            if let Some(next) = next {
-                let passes = self.c.builder.ins().fcmp(FloatCC::LessThan, threshold, sums[at]);
+            let next = threshold.filter(|_| at + 1 < branches.len()).map(|threshold| {
+                let (next, passes) =
+                    (self.c.builder.create_block(), self.c.builder.ins().fcmp(FloatCC::LessThan, threshold, sums[at]));
                 leave_unless(self.c.builder, passes, next);
+                next
+            });
+            self.updates(branch, then.is_some());
+            match then {
+                Some(then) => _ = self.c.builder.ins().jump(then, &[]),
+                None => self.finish((at << 32 | (branch.assignments.len() + branch.writes.len())) as i64),
             }
-            self.draws(&branch.draws);
-            for (word, assignment) in branch.assignments.iter().enumerate() {
-                let value = self.slot_in(model[assignment.variable].domain, &assignment.value);
-                self.store(value, self.out, 8 * word);
-            }
-            for (write, word) in branch.writes.iter().zip((branch.assignments.len()..).step_by(2)) {
-                let Some(domain) = write.array.declared(model).1 else {
-                    self.give_up();
-                    continue;
-                };
-                let indices: Vec<_> = write.indices.iter().map(|index| self.layout.generalise(index)).collect();
-                let (target, value) = (self.c.word(&write.array, &indices), self.slot_in(domain, &write.value));
-                self.store(target, self.out, 8 * word);
-                self.store(value, self.out, 8 * (word + 1));
-            }
-            self.finish(at as i64);
             next.into_iter().for_each(|next| self.c.builder.switch_to_block(next));
         }
-        branches.iter().map(|branch| branch.assignments.len() + 2 * branch.writes.len()).max().unwrap_or(0)
+        self.samples.borrow_mut().clear();
+        branches.iter().map(|branch| branch.assignments.len() + branch.writes.len()).max().unwrap_or(0)
+    }
+
+    fn updates(&mut self, branch: &Branch, is_listener: bool) {
+        let (model, mut private) = (self.plan.setup.model, Vec::new());
+        let written = self.c.builder.use_var(self.written);
+        let offset = self.c.builder.ins().ishl_imm_u(written, 4);
+        let (out, mut count) = (self.c.builder.ins().iadd(self.out, offset), 0);
+        let mut append = |this: &mut Self, target, value| {
+            this.store(target, out, 16 * count);
+            this.store(value, out, 16 * count + 8);
+            count += 1;
+        };
+        self.draws(&branch.draws);
+        for &Assignment { variable, ref value, .. } in &branch.assignments {
+            let value = self.slot_in(model[variable].domain, value);
+            if is_listener && self.plan.is_private[variable.index()] {
+                private.push((variable, value));
+                continue;
+            }
+            let (anchor, distance) = anchored(self.c.builder, self.table, self.layout, variable);
+            let target = self.c.builder.ins().iadd_imm_s(anchor, distance);
+            append(self, target, value);
+        }
+        for write in &branch.writes {
+            let Some(domain) = write.array.declared(model).1 else { return self.give_up() };
+            let indices: Vec<_> = write.indices.iter().map(|index| self.layout.generalise(index)).collect();
+            let (target, value) = (self.c.word(&write.array, &indices), self.slot_in(domain, &write.value));
+            append(self, target, value);
+        }
+        // Nothing can fault from here on.
+        for (variable, value) in private {
+            let address = slot_address(self.c.builder, self.state, self.table, self.layout, variable);
+            self.store(value, address, 0);
+        }
+        let written = self.c.builder.ins().iadd_imm_s(written, count as i64);
+        self.c.builder.def_var(self.written, written);
     }
 
     fn slot_in(&mut self, domain: Domain, value: &Expr) -> Value {
@@ -62,11 +98,13 @@ impl Emitter<'_, '_> {
         self.ticks(&self.layout.generalise(&timer.delay), false)
     }
 
-    /// Stores each sample in its variable.
+    /// The samples stay out of the state, where their variables are always 0.
     fn draws(&mut self, draws: &[Draw]) {
         self.samples.borrow_mut().clear();
         for Draw { variable, distribution, arguments, when, .. } in draws {
-            let address = slot_address(self.c.builder, self.arguments, self.layout, *variable);
+            let room = self.c.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
+            let (address, zero) = (self.c.builder.ins().stack_addr(I64, room, 0), self.int(0));
+            self.store(zero, address, 0);
             let [needed, done] = [(); 2].map(|()| self.c.builder.create_block());
             self.c.branch(&self.layout.generalise(when), needed, done);
             self.c.builder.switch_to_block(needed);

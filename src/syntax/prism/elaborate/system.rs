@@ -53,8 +53,10 @@ pub fn compose(builder: &mut Builder, file: &PrismFile, ports: Vec<Ports>) -> Re
     }
     let syncs = moves.into_iter().flat_map(|(action, ways)| ways.into_iter().map(move |ports| (action, ports)));
     // Listeners rule out a `system` block, so each action has one synchronisation at most.
-    let listened =
-        |(action, ports)| Synchronisation { action, ports, listeners: listeners.remove(&action).unwrap_or_default() };
+    let listened = |(action, ports)| Synchronisation {
+        listeners: listeners.remove(&action).unwrap_or_default(),
+        ..Synchronisation::new(action, ports)
+    };
     composer.builder.synchronise(syncs.map(listened).collect())
 }
 
