@@ -5,6 +5,7 @@ mod control;
 mod cross;
 mod exact;
 mod job;
+mod observed;
 mod options;
 mod simulation;
 mod start;
@@ -33,7 +34,7 @@ pub fn check(job: &Job, properties: &[Property]) -> Checked {
     let job = &job.restarted();
     let engine = match job.options.engine {
         Engine::Simulation => simulation::simulate,
-        Engine::Exact => exact::solve,
+        Engine::Exact => observed::solve,
         Engine::Zones => zones::prove,
         Engine::Both => return cross_check(job, properties),
     };

@@ -21,6 +21,7 @@ pub struct Contents {
     variables: Vec<(String, Domain)>,
     actions: Vec<String>,
     commands: usize,
+    observations: Vec<String>,
 }
 
 impl Contents {
@@ -30,6 +31,7 @@ impl Contents {
             variables: shown.map(|variable| (variable.name.clone(), variable.domain)).collect(),
             actions: model.actions.clone(),
             commands: model.commands.len(),
+            observations: model.observations.iter().map(|observation| observation.name.clone()).collect(),
         }
     }
 }
@@ -55,7 +57,7 @@ impl Summary {
         let mut text = format!("{}: {}\n", self.outline.file, self.outline.kind.name());
         text += &row("open constants", self.outline.open_constants.iter().map(|(name, ty)| format!("{name} : {ty}")));
         text += &row("modules", self.outline.modules.iter().cloned());
-        if let Some(Contents { variables, actions, commands }) = &self.contents {
+        if let Some(Contents { variables, actions, commands, .. }) = &self.contents {
             text += &row("variables", variables.iter().map(|(name, domain)| format!("{name} : {}", declared(*domain))));
             text += &row("actions", actions.iter().cloned());
             text += &row("commands", std::iter::once(commands.to_string()));
@@ -64,6 +66,9 @@ impl Summary {
         text += &row("labels", self.outline.labels.iter().map(quoted));
         text +=
             &row("rewards", self.outline.rewards.iter().map(|name| name.as_ref().map_or("(unnamed)".into(), quoted)));
+        if let Some(contents) = &self.contents {
+            text += &row("observations", contents.observations.iter().map(quoted));
+        }
         if !self.is_validated() {
             text += "Only the syntax was checked. Give the open constants with option `constants` to check the rest.\n";
         }
@@ -89,6 +94,7 @@ impl Summary {
             "commands": contents.map(|contents| contents.commands),
             "labels": self.outline.labels,
             "rewards": self.outline.rewards,
+            "observations": contents.map(|contents| &contents.observations),
         });
         format!("{summary:#}\n")
     }

@@ -17,6 +17,7 @@ mod library;
 mod limits;
 mod measures;
 mod networks;
+mod observations;
 mod outputs;
 mod paths;
 mod pictures;

@@ -7,15 +7,11 @@ use crate::*;
 /// M/M/1 at half load, which starts in its steady state.
 const QUEUE: &str = "pta
 module server
-  q : queue(60) of (double born);
-  old : int init floor(exponential(ln(2)));
-  arrived : [0..20];
-  [arrive] arrived<20 after exponential(0.5) -> push(q, now) & (arrived'=arrived+1);
-  [] old>0 after exponential(1) -> (old'=old-1);
-  [leave] old=0 & size(q)>0 after exponential(1) -> pop(q);
+  jobs : int init floor(exponential(ln(2)));
+  [arrive] true after exponential(0.5) -> (jobs'=jobs+1);
+  [leave] jobs>0 after exponential(1) -> (jobs'=jobs-1);
 endmodule
-observe \"sojourn\" [leave] true : now - head(q).born; endobserve
-observe \"arrival\" [arrive] true : old+size(q); endobserve";
+observe \"arrival\" [arrive] true : jobs; endobserve";
 
 /// Lindley's recursion for the waits in the same queue.
 const WAITS: &str = "dtmc
@@ -89,6 +85,20 @@ fn waits_have_the_distribution_of_their_queue() {
 fn arrivals_up_to_a_time_see_the_steady_state() {
     let cases = [("mean{\"arrival\"}@", 1.0), ("quantile{\"arrival\", 0.8}@", 2.0), ("count{\"arrival\"}@", 4.0)];
     assert_all(QUEUE, "C<=8", 0.05, &cases);
+}
+
+/// Pollaczek and Khinchine's 1.5 for M/D/1, where half of the jobs do not wait. The empty start takes off about 0.003.
+#[test]
+fn sojourns_are_read_from_timestamps_in_a_queue() {
+    let model = "pta module server q : queue(99) of (double born);
+          [arrive] true after exponential(0.5) -> push(q, now); [leave] size(q)>0 after 1 -> pop(q); endmodule
+        observe \"sojourn\" [leave] true : now - head(q).born; endobserve";
+    let formulas = ["mean{\"sojourn\"}", "share{\"sojourn\" = 1}", "quantile{\"sojourn\", 0.4}"]
+        .map(|of| format!("{of}=? [ C<=1000 ]"));
+    let found: Vec<_> = ask(model, &formulas, "--samples 60").exits(0).results().iter().map(ends).collect();
+    for ([lower, upper], truth) in found.into_iter().zip([1.5, 0.5, 1.0]) {
+        assert!(lower <= truth && truth <= upper && upper - lower < 0.1 * truth, "{lower} {upper}");
+    }
 }
 
 /// Each path reports its own rate at that rate, so the observations have the density x/2.
@@ -178,11 +188,10 @@ fn thresholds_are_decided_unless_they_are_ties() {
 
 #[test]
 fn one_seed_gives_one_result_whatever_the_threads_and_the_other_properties() {
-    let formulas =
-        ["quantile{\"sojourn\", 0.9}=? [ C<=30 ]", "mean{\"sojourn\"}=? [ F arrived=9 ]", "P=? [ F<=1 old=0 ]"]
-            .map(String::from);
+    let formulas = ["quantile{\"wait\", 0.9}=? [ C<=30 ]", "mean{\"wait\"}=? [ F wait>3 ]", "P=? [ F<=1 wait=0 ]"]
+        .map(String::from);
     let found = |formulas: &[String], threads: u32| -> Vec<_> {
-        let results = ask(QUEUE, formulas, &format!("--rel-width 0.05 --threads {threads}")).exits(0).results();
+        let results = ask(WAITS, formulas, &format!("--rel-width 0.05 --threads {threads}")).exits(0).results();
         results.iter().map(|result| ["value", "lower", "upper", "samples"].map(|key| result[key].clone())).collect()
     };
     assert_eq!(found(&formulas, 3), formulas.chunks(1).flat_map(|alone| found(alone, 1)).collect::<Vec<_>>());
@@ -231,6 +240,7 @@ fn mistakes_and_other_engines_are_refused_by_name() {
         ("mean{\"herd\"}=? [ C<=1 ]", "", "heard"),
         ("mean{\"heard\"[4]}=? [ C<=1 ]", "", "heard[4]"),
         ("mean{heard}=? [ C<=1 ]", "", "in quotes"),
+        ("mean(\"heard\")=? [ C<=1 ]", "", "in braces"),
         ("quantile{\"heard\"}=? [ C<=1 ]", "", "0.95"),
         ("quantile{\"heard\", 95}=? [ C<=1 ]", "", "above 0 and below 1"),
         ("share{\"heard\"}=? [ C<=1 ]", "", "a comparison"),
@@ -239,15 +249,64 @@ fn mistakes_and_other_engines_are_refused_by_name() {
         ("mean{\"heard\"}max=? [ C<=1 ]", "", "no minimum or maximum"),
         ("P=? [ F mean{\"heard\"}>0.5 [ C<=1 ] ]", "", "inside a path formula"),
         ("mean{\"heard\"}=? [ C<=1 ]", "--rare", "observations"),
-        ("mean{\"heard\"}=? [ C<=1 ]", "--adversary search", "observations"),
     ];
     for (formula, flags, words) in cases {
         check(BEACONS, formula, flags).exits(2).complains(&[words]);
     }
     let plain = "pta module m x : clock; [a] x>=1 -> (x'=0); endmodule observe \"o\" [a] true : 1; endobserve";
+    check(plain, "mean{\"o\"}=? [ C<=3 ]", "--adversary search").exits(2).complains(&["cannot take observations"]);
     for engine in ["--engine exact", "--engine zones"] {
         check(plain, "quantile{\"o\", 0.5}=? [ C<=3 ]", engine).exits(2).complains(&["`quantile` of observations"]);
     }
+}
+
+/// A frame is tried until it gets through, but at most thrice: 1, 2 or 3 times, with the chances 1/2, 1/4 and 1/4.
+const TRIES: &str = "mdp
+module m
+  tries : [0..3];
+  over : bool;
+  [try] !over -> 0.5 : (over'=true) + 0.5 : (tries'=tries+1) & (over'=tries=2);
+  [quit] !over & tries=9 -> (over'=true);
+endmodule
+observe \"try\" [try] true : tries+1; endobserve
+observe \"quit\" [quit] true : 1; endobserve";
+
+#[test]
+fn the_exact_engine_takes_ratios_of_rewards() {
+    let cases = [
+        ("count{\"try\"}=? [ F over ]", 1.75),
+        ("mean{\"try\"}=? [ F over ]", 2.75 / 1.75),
+        ("100 * share{\"try\" != 1}=? [ C<=2 ] + P=? [ X over ]", 100.0 / 3.0 + 0.5),
+    ];
+    let formulas: Vec<_> =
+        cases.iter().map(|case| case.0).chain(["mean{\"try\"}>1.4 [ C<=2 ]"]).map(String::from).collect();
+    let results = ask(TRIES, &formulas, "--engine both").exits(0).results();
+    for (pair, (_, truth)) in results.chunks(2).zip(cases) {
+        assert!(
+            pair[0]["agrees"] == true && (pair[1]["value"].as_f64().unwrap() / truth - 1.0).abs() < 1e-6,
+            "{pair:#?}"
+        );
+    }
+    assert!(results[6]["verdict"] == false && results[7]["verdict"] == false);
+    let drawn = BEACONS.replace("uniform(0, 1) < 1/i", "uniform_int(1, i) = 1");
+    let result = ask(&drawn, &["mean{\"heard\"}=? [ C<=3 ]".into()], "--engine exact").exits(0).result();
+    assert!((result["value"].as_f64().unwrap() - (3.0 + 1.0 / 2.0 + 1.0 / 3.0) / 5.0).abs() < 1e-6, "{result:#}");
+    check(TRIES, "1 / count{\"try\"}=? [ F tries=3 ]", "--engine exact").exits(2).complains(&["sure to be reached"]);
+    check(TRIES, "mean{\"quit\"}=? [ C<=5 ]; P=? [ X over ]", "--engine exact")
+        .exits(2)
+        .complains(&["no path makes"])
+        .prints(&["0.5"]);
+}
+
+#[test]
+fn a_saved_adversary_is_refused_and_not_taken_to_observe_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("best.adv").display().to_string();
+    let model = TRIES.replace("tries=9", "tries=1");
+    check(&model, "Pmax=? [ F tries=3 ]", &format!("--engine exact --save-adversary {file}")).exits(0);
+    let under = |engine| check(&model, "count{\"try\"}=? [ C<=5 ]", &format!("--adversary {file} --engine {engine}"));
+    under("sim").exits(2).complains(&["saved adversary"]);
+    under("exact").exits(0).prints(&["1.75"]);
 }
 
 #[test]
@@ -280,5 +339,6 @@ fn every_observation_is_listed_in_order_and_gives_the_estimate() {
 #[test]
 fn a_single_path_shows_its_own_statistic() {
     let formulas = "mean{\"=rank\"}=? [ C<=2 ]; quantile{\"=rank\", 0.2}=? [ C<=2 ]; mean{\"never\"}=? [ C<=2 ]";
+    wald(&["info", "-"], BEACONS).exits(0).prints(&["observations", "\"heard[2]\""]);
     wald(&["simulate", "-", "-p", formulas, "--seed", "1"], BEACONS).exits(0).prints(&["-1.33", "no observation"]);
 }

@@ -20,7 +20,7 @@ use super::experiment::observed::Sources;
 use super::monitor::{Builder, Monitor, NestedAtom, Timeline};
 use super::reach::{Prover, Reach};
 use super::steady_state::{LongRun, SteadyState};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::kernel::{Kernel, Policy, Setup, Stepper, Watch};
 use crate::logic::{Quantity, unseen_clocks};
@@ -147,6 +147,11 @@ impl<'a> Experiment<'a> {
         let (mut monitors, mut steady_states, mut ranges) = (Vec::new(), Vec::new(), Vec::new());
         for (quantity, span) in quantities {
             require_readable_clocks(model, quantity, span, options)?;
+            if quantity.statistic().is_some() && options.policy.builtin().is_none() {
+                return Err(Error::unsupported("simulation takes no observations under a saved adversary")
+                    .at(span)
+                    .help("use option `adversary=uniform`, asap or alap; option `engine=exact` takes mean, share and count"));
+            }
             let (monitor, averages) = builder.monitor(quantity, span)?;
             let steady = (!averages.is_empty())
                 .then(|| SteadyState::new(model, initial, averages, span, options, halt))

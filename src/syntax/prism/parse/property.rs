@@ -10,6 +10,15 @@ use crate::syntax::prism::lexer::Token;
 
 const STATISTICS: [&str; 4] = ["mean", "quantile", "share", "count"];
 
+fn example(statistic: &str) -> String {
+    let argument = match statistic {
+        "quantile" => ", 0.95",
+        "share" => " <= 0.1",
+        _ => "",
+    };
+    format!("write, for example, {statistic}{{\"latency\"{argument}}}=? [ C<=100 ]")
+}
+
 fn optimum(word: &str) -> Option<Optimum> {
     match word {
         "min" => Some(Optimum::Min),
@@ -42,6 +51,14 @@ impl<'a> Parser<'a> {
         }
         match (word, after) {
             _ if self.statistic_follows() => self.query(word, None).map(Some),
+            (_, Token::Mark(b'('))
+                if STATISTICS.contains(&word)
+                    && self.ahead(2).0 == Token::Quoted
+                    && self.is_asked_after(self.past_brackets(1)) =>
+            {
+                let error = self.error(self.ahead(1).1, format!("`{word}` takes its observation in braces"));
+                Err(error.help(example(word)))
+            }
             ("filter", Token::Mark(b'(')) => self.filter().map(Some),
             ("multi", Token::Mark(b'(')) => {
                 Err(self.unsupported("multi-objective properties (`multi`) are not supported"))
@@ -62,15 +79,14 @@ impl<'a> Parser<'a> {
         STATISTICS.contains(&self.text()) && self.ahead(1).0 == Token::Mark(b'{') && !is_filter()
     }
 
+    /// Whether `=?` stands so far ahead.
+    fn is_asked_after(&self, by: usize) -> bool {
+        self.ahead(by).0 == EQUALS && self.ahead(by + 1).0 == Token::Mark(b'?')
+    }
+
     /// What stands in the braces after this word.
     fn observed(&mut self, word: &str) -> Result<(Statistic, Reference)> {
-        let example = match word {
-            "quantile" => "quantile{\"latency\", 0.95}".into(),
-            "share" => "share{\"latency\" <= 0.1}".into(),
-            _ => format!("{word}{{\"latency\"}}"),
-        };
-        let expected =
-            |parser: &Self, what| parser.expected(what).help(format!("write, for example, {example}=? [ C<=100 ]"));
+        let expected = |parser: &Self, what| parser.expected(what).help(example(word));
         self.advance();
         if self.peek() != Token::Quoted {
             return Err(expected(self, "the name of an observation, in quotes"));
@@ -213,7 +229,7 @@ impl<'a> Parser<'a> {
         }
         if self.window_follows() {
             let error = self.unsupported("an expectation up to a goal takes no bound");
-            return Err(error.help("drop the bound, or use R=? [ C<=t ] for the reward up to a time"));
+            return Err(error.help("drop the bound, or use [ C<=t ] for a reward or for observations up to a time"));
         }
         self.term()
     }
