@@ -51,7 +51,10 @@ mod zones;
 
 pub use api::{Choice, Export, Format, Input, LoadedModel, Simulator, Study};
 pub use base::error::{Error, ErrorKind};
-pub use check::{Answer, Control, Counterexample, Ending, Engine, Guarantee, Options, Progress, Scope, Searched};
+pub use check::{
+    Answer, Bracket, Control, Counterexample, Difference, Ending, Engine, Guarantee, Options, Progress, Scope,
+    Searched, Trial,
+};
 pub use logic::{Member, Optimum};
 pub use model::Value;
 pub use report::{Failure, Report, Summary};

@@ -1,8 +1,12 @@
 //! The points of a sweep: every combination of the constants' values.
 
+use std::collections::BTreeMap;
+
+use hashbrown::{HashMap, HashSet};
 use num_rational::Rational64;
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, ToPrimitive};
 
+use crate::base::add_once;
 use crate::base::error::{Error, Result};
 use crate::model::{Expr, Node, Real, Type, Value};
 use crate::syntax::parse_value;
@@ -35,6 +39,28 @@ impl Sweep {
         }
         Ok(sweep)
     }
+
+    /// Each baseline with the other points that are compared with it. That of a point has the given constants in the
+    /// place of its own, and is added if it is missing. Every point has those constants.
+    pub fn against(&mut self, given: &Point) -> Vec<(usize, Vec<usize>)> {
+        let key = |point: &Point| values(point).iter().map(|(_, value)| value.to_string()).collect::<Vec<_>>();
+        let baseline = |point: &Point| -> Point {
+            point.iter().map(|own| given.iter().find(|(name, _)| *name == own.0).unwrap_or(own).clone()).collect()
+        };
+        let mut known: HashSet<_> = self.points.iter().map(key).collect();
+        let with_baseline =
+            |point: Point| Some(baseline(&point)).filter(|it| known.insert(key(it))).into_iter().chain([point]);
+        self.points = std::mem::take(&mut self.points).into_iter().flat_map(with_baseline).collect();
+        add_once(&mut self.swept, given.iter().map(|(name, _)| name.clone()));
+
+        let places: HashMap<_, _> = self.points.iter().map(key).zip(0..).collect();
+        let mut groups = BTreeMap::<usize, Vec<usize>>::new();
+        for (index, point) in self.points.iter().enumerate() {
+            let base = places[&key(&baseline(point))];
+            groups.entry(base).or_default().extend((base != index).then_some(index));
+        }
+        groups.into_iter().collect()
+    }
 }
 
 fn item(name: &str, text: &str) -> Result<Vec<Expr>> {
@@ -62,7 +88,7 @@ fn list(name: &str, text: &str) -> Result<Vec<Expr>> {
             return Err(too_many());
         }
     }
-    let mut seen = hashbrown::HashSet::new();
+    let mut seen = HashSet::new();
     match values.iter().filter_map(literal).find(|&value| !seen.insert(value.to_string())) {
         Some(value) => Err(refuse(&format!("has {value} twice"))),
         None => Ok(values),
@@ -106,6 +132,14 @@ fn too_many() -> Error {
 /// A point as answers show it.
 pub fn values(point: &Point) -> Vec<(String, Value)> {
     point.iter().filter_map(|(name, value)| Some((name.clone(), literal(value)?))).collect()
+}
+
+/// A value as it could be given, with the fraction that it has.
+pub fn text(value: &Expr) -> String {
+    match value.as_real().and_then(|real| real.exact).filter(|_| value.ty() == Type::Real) {
+        Some(fraction) => format!("{}/{}", fraction.numer(), fraction.denom()),
+        None => literal(value).map_or(String::new(), |value| value.to_string()),
+    }
 }
 
 fn literal(value: &Expr) -> Option<Value> {

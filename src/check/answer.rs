@@ -65,6 +65,13 @@ pub struct Answer {
     pub lower: Option<f64>,
     /// The upper end, or a true upper bound.
     pub upper: Option<f64>,
+    /// How the value differs from that of the baseline that [`Study::versus`](crate::Study::versus) names.
+    pub difference: Option<Difference>,
+    /// From [`Study::least`](crate::Study::least) and its like. The verdict then says whether the property holds
+    /// anywhere in the range, `lower` and `upper` bracket the constant, and the value is the end at which it holds.
+    pub bracket: Option<Bracket>,
+    /// In a [series](crate::Study::series), the time at which the value is the mean of the expression in `property`.
+    pub moment: Option<f64>,
     /// Of the interval. `None` for a value that was evaluated, not sampled.
     pub confidence: Option<f64>,
     /// What stands behind the confidence or the error rates.
@@ -100,6 +107,55 @@ pub struct Answer {
     pub ending: Ending,
     /// Sentences for the reader: why a limit was reached and what to do, or a caveat.
     pub notes: Vec<String>,
+}
+
+/// A value less that of the same property at a baseline.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The constants of the baseline.
+    pub baseline: Vec<(String, Value)>,
+    /// The estimate, or the exact value.
+    pub value: Option<f64>,
+    /// The lower end of its interval, or a true lower bound.
+    pub lower: f64,
+    /// The upper end, or a true upper bound.
+    pub upper: f64,
+    /// Of the interval. `None` if nothing was sampled.
+    pub confidence: Option<f64>,
+    /// What stands behind the confidence.
+    pub guarantee: Guarantee,
+    /// Whether it was sampled on paired paths, and is not just what the two intervals allow.
+    pub is_paired: bool,
+}
+
+/// The search for the least or the greatest value of a constant at which a property holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Bracket {
+    /// The name of the constant.
+    pub constant: String,
+    /// Whether its least value was sought, or its greatest.
+    pub optimum: Optimum,
+    /// The values between which it was sought.
+    pub range: [f64; 2],
+    /// Whether the constant is an integer.
+    pub is_whole: bool,
+    /// The tests, in the order in which they were made.
+    pub trials: Vec<Trial>,
+}
+
+/// A test of a property at one value of a constant. The other fields are as in its [`Answer`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct Trial {
+    pub at: f64,
+    pub verdict: Option<bool>,
+    pub value: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
+    pub seed: Option<u64>,
 }
 
 /// Paths that one adversary takes, none of them a prefix of another. Each has been replayed on the model.
@@ -214,13 +270,34 @@ impl Answer {
         }
     }
 
+    /// An answer whose value and interval are those of the difference.
+    pub(crate) fn as_difference(&self) -> Option<Self> {
+        let &Difference { value, lower, upper, confidence, guarantee, .. } = self.difference.as_ref()?;
+        let (lower, upper, guarantee) = (Some(lower), Some(upper), Some(guarantee));
+        Some(Self { value, lower, upper, confidence, guarantee, distribution: None, difference: None, ..self.clone() })
+    }
+
     /// An answer that says nothing yet.
     pub(crate) fn new(property: &Property, engine: Engine, method: &'static str) -> Self {
         Self {
             name: property.name.clone(),
             member: property.member.clone(),
             unit: property.unit.clone(),
-            property: property.text.clone(),
+            yes_or_no: property.formula.expr.ty() == crate::model::Type::Bool,
+            ..Self::about(property.text.clone(), engine, method)
+        }
+    }
+
+    /// The same for a number that only has a text.
+    pub(crate) fn about(property: String, engine: Engine, method: &'static str) -> Self {
+        Self {
+            name: None,
+            member: None,
+            unit: None,
+            property,
+            difference: None,
+            bracket: None,
+            moment: None,
             constants: Vec::new(),
             engine,
             method,
@@ -232,7 +309,7 @@ impl Answer {
             has_choices: false,
             may_miss_adversaries: false,
             time: None,
-            yes_or_no: property.formula.expr.ty() == crate::model::Type::Bool,
+            yes_or_no: false,
             verdict: None,
             value: None,
             lower: None,

@@ -14,9 +14,9 @@ use crate::base::resources::Resources;
 use crate::base::source::Span;
 use crate::kernel::Policy;
 use crate::logic::Property;
-use crate::model::{Expr, Model, Value};
+use crate::model::{Expr, Model, ModelType, Value};
 use crate::semantics::blocked::is_deadlock_warning;
-use crate::semantics::{Adversary, CustomAdversary, Grid};
+use crate::semantics::{Adversary, CustomAdversary, Grid, TimeGrid};
 use crate::sim::{PathOptions, Run};
 
 /// A little under the tenth of a second at which sampling reports, so that none of its reports is dropped.
@@ -51,6 +51,8 @@ pub struct Job<'a> {
     pub initial: &'a [i64],
     /// The ticks that paths count time in. Simulation sets it.
     pub grid: Grid,
+    /// Whether its paths are paired with those of another model.
+    pub paired: bool,
     pub log: Arc<Log>,
 }
 
@@ -75,7 +77,7 @@ impl<'a> Job<'a> {
     /// Its time starts now.
     pub fn new(model: &'a Model, options: &'a Options, control: &'a Control) -> Self {
         let budget = Budget { cancel: &control.cancel, limits: options.limits() };
-        let (init, custom, adversary_file, constants, origin, redraw, initial) = Default::default();
+        let (init, custom, adversary_file, constants, origin, redraw, initial, paired) = Default::default();
         let (grid, log) = (Grid::MILLIONTHS, Log::start());
         Self {
             model,
@@ -91,6 +93,7 @@ impl<'a> Job<'a> {
             redraw,
             initial,
             grid,
+            paired,
             log,
         }
     }
@@ -115,6 +118,22 @@ impl<'a> Job<'a> {
         (0..count).rev().map(|later| self.leaving(KEPT_BACK * later as f64 / count as f64)).collect()
     }
 
+    /// Its options, or for a cross-check those of simulation and then those of the exact engine.
+    pub fn options_of_each_engine(&self) -> Vec<Options> {
+        if self.options.engine != Engine::Both {
+            return vec![self.options.clone()];
+        }
+        // A saved adversary plays on its own grid, and the exact engine sees to it that its delays are whole.
+        // Timers alone leave no delay open, and may have fractions.
+        let time = if self.has_choices || self.model.kind != ModelType::Pta {
+            self.custom.is_none().then_some(TimeGrid::Digital)
+        } else {
+            self.options.time
+        };
+        let engines = [(Engine::Simulation, time), (Engine::Exact, self.options.time)];
+        engines.map(|(engine, time)| Options { engine, time, ..self.options.clone() }).into()
+    }
+
     pub(super) fn resources(&self) -> Resources<'a> {
         Resources { budget: self.budget, threads: self.options.thread_count(), progress: &|_| {} }
     }
@@ -128,7 +147,7 @@ impl<'a> Job<'a> {
         let Options { adversary, interpret, max_steps, seed, .. } = *self.options;
         let policy =
             self.custom.as_deref().map_or(Policy::Builtin(adversary.unwrap_or(Adversary::Uniform)), Policy::of);
-        PathOptions { policy, grid: self.grid, interpret, max_steps, seed }
+        PathOptions { paired: self.paired, policy, grid: self.grid, interpret, max_steps, seed }
     }
 
     /// The seconds from the start of the check to a moment.

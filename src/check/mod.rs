@@ -1,6 +1,7 @@
 //! Plans which engine and method answer each property, runs them, and words the answers.
 
 mod answer;
+mod bisection;
 mod control;
 mod cross;
 mod exact;
@@ -12,22 +13,25 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod unfolding;
+mod versus;
 mod zones;
 
 pub use crate::sim::End;
 pub use answer::{
-    Answer, Checked, Counterexample, Distribution, Ending, ExampleStep, Guarantee, Quantile, Scope, Searched, Walk,
+    Answer, Bracket, Checked, Counterexample, Difference, Distribution, Ending, ExampleStep, Guarantee, Quantile,
+    Scope, Searched, Trial, Walk,
 };
+pub use bisection::Bisection;
 pub use control::{Control, Known, PathObservation, PathSample, Progress};
+pub use cross::add_new_kinds;
 pub use job::Job;
 pub use options::{Engine, Options};
-pub use simulation::{Request, TraceOptions, replay, serve};
+pub use simulation::{Request, TraceOptions, replay, series, serve};
 pub use start::{initial_state, initial_states};
 pub use unfolding::has_bounds;
+pub use versus::Baseline;
 
 use crate::logic::Property;
-use crate::model::ModelType;
-use crate::semantics::TimeGrid;
 
 /// Answers the properties. One that is refused, or that meets an error, does not lose the others.
 pub fn check(job: &Job, properties: &[Property]) -> Checked {
@@ -45,16 +49,9 @@ pub fn check(job: &Job, properties: &[Property]) -> Checked {
 }
 
 fn cross_check(job: &Job, properties: &[Property]) -> Checked {
-    // A saved adversary plays on its own grid, and the exact engine sees to it that its delays are whole.
-    // Timers alone leave no delay open, and may have fractions.
-    let time = if job.has_choices || job.model.kind != ModelType::Pta {
-        job.custom.is_none().then_some(TimeGrid::Digital)
-    } else {
-        job.options.time
-    };
-    let [sampled, exact] = [(Engine::Simulation, time), (Engine::Exact, job.options.time)].map(|(engine, time)| {
-        let options = &Options { engine, time, ..job.options.clone() };
-        check(&Job { options, ..job.clone() }, properties)
-    });
-    cross::interleave(properties, sampled, exact)
+    let engines = job.options_of_each_engine();
+    cross::merged(
+        properties,
+        engines.iter().map(|options| check(&Job { options, ..job.clone() }, properties)).collect(),
+    )
 }

@@ -94,6 +94,8 @@ pub struct Options {
     pub timeout: Option<Duration>,
     /// Use the reference interpreter, not native code.
     pub interpret: bool,
+    /// Leaves a test of a probability no indifference region. Any test gives up at this share of its usual half-width.
+    pub(crate) decisive: Option<f64>,
 }
 
 impl Default for Options {
@@ -122,6 +124,7 @@ impl Default for Options {
             max_memory: None,
             timeout: None,
             interpret: false,
+            decisive: None,
         }
     }
 }

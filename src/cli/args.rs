@@ -90,7 +90,7 @@ pub enum Command {
 pub struct ModelArgs {
     /// A model in the PRISM language or JANI, possibly gzipped; - for standard input
     pub model: PathBuf,
-    /// Values for constants, such as N=3,p=0.5. In `check`, from:to or from:step:to sweeps one
+    /// Values for constants, such as N=3,p=0.5. In `check`, from:to, from:step:to or {a,b,c} sweeps one
     #[arg(short, long = "const", value_name = "NAME=VALUE,...", value_parser = values::constants)]
     pub constants: Vec<values::Constants>,
     /// Read a table of the model from this file; may be repeated
@@ -131,6 +131,9 @@ pub struct CheckArgs {
     /// How to answer: sim, exact, both to cross-check them, or zones to prove bounds on a pta in dense time
     #[arg(long, value_parser = values::engine, default_value = "sim")]
     engine: Engine,
+
+    #[command(flatten)]
+    pub design: super::design::DesignArgs,
 
     /// The most that the chance of a wrong "false" may be
     #[arg(long, help_heading = "Tests", default_value_t = Options::default().alpha)]
@@ -263,7 +266,14 @@ pub fn completions(shell: Shell) -> String {
 
 /// Exits after `--help`, `--version` or a mistake in the arguments.
 pub fn parse() -> Command {
-    Cli::parse().command
+    let mut words: Vec<_> = std::env::args_os().collect();
+    // A series over all paths is a check, whichever command asks for it.
+    let is_series =
+        |word: &std::ffi::OsString| word.to_str().is_some_and(|it| it.split('=').next() == Some("--series"));
+    if words.get(1).is_some_and(|command| command == "simulate") && words.iter().any(is_series) {
+        words[1] = "check".into();
+    }
+    Cli::parse_from(words).command
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -38,11 +38,12 @@ pub fn run(args: Arc<CheckArgs>, cluster: Option<Arc<Cluster>>) -> Result<Exit, 
     let saved = outputs.open("--save-adversary", args.save_adversary.as_deref())?;
     let study = super::questions(&args.model, &args.properties, &args.init, &args.names, &args.formulas, replayed)?;
     outputs.spare(&study)?;
+    let study = args.design.apply(study);
     if saved.is_some() {
         study.require_one_adversary(&options)?;
     }
     let swept = study.swept();
-    options.distribution |= (plot.is_some() || page.is_some()) && swept.is_empty();
+    options.distribution |= (plot.is_some() || page.is_some()) && swept.is_empty() && !args.design.is_given();
     // The exit code may be what the caller waits for.
     if outputs.are_all_stdout() && args.assert.is_none() && options.engine != Engine::Both {
         watchdog::end_with_stdout();
@@ -102,6 +103,10 @@ impl Results {
         bar.inspect(ProgressBar::finish_and_clear);
         if let Some(cause @ Cause::Limit(Stop::Memory(_))) = cause {
             blame_memory(&mut report, cause);
+        }
+        if !args.distribution {
+            // They were kept for a plot, and that of a family does not show them.
+            report.answers.iter_mut().filter(|it| it.member.is_some()).for_each(|answer| answer.distribution = None);
         }
         report.warnings.iter().for_each(|warning| tell("warning", warning));
         let exit = exit(&report, args.assert);

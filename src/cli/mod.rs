@@ -3,6 +3,7 @@
 mod allocator;
 mod args;
 mod check;
+mod design;
 mod examples;
 mod export;
 mod flags;

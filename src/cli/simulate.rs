@@ -84,6 +84,9 @@ pub struct SimulateArgs {
     /// Follow what the reward structure of this name has earned; may be repeated
     #[arg(long = "reward", help_heading = "Output", value_name = "NAME")]
     rewards: Vec<String>,
+    /// Follow this expression over all paths instead, as `wald check --series` does, and with its flags
+    #[arg(long = "series", help_heading = "Output", value_name = "EXPR")]
+    _series: Option<String>,
     /// Print JSON instead of text
     #[arg(long, help_heading = "Output")]
     json: bool,

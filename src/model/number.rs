@@ -43,6 +43,15 @@ impl Value {
         }
     }
 
+    /// False is 0, and true is 1.
+    pub(crate) fn to_f64(self) -> f64 {
+        match self {
+            Self::Bool(b) => b.into(),
+            Self::Int(n) => n as f64,
+            Self::Real(x) => x,
+        }
+    }
+
     /// The value as a state holds it: 0 or 1, the integer, or the bits of the real, with 0 for -0.
     pub(crate) fn to_slot(self) -> i64 {
         match self {

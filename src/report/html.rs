@@ -41,8 +41,10 @@ pub fn page(report: &Report, title: &str, command: &str) -> String {
 }
 
 fn table(report: &Report) -> String {
-    let has_index = report.answers.iter().any(|answer| answer.member.is_some());
-    let keys = report.swept.iter().map(String::as_str).chain(has_index.then_some("Index"));
+    let is_series = report.answers.iter().any(|answer| answer.moment.is_some());
+    let has_index = is_series || report.answers.iter().any(|answer| answer.member.is_some());
+    let keys =
+        report.swept.iter().map(String::as_str).chain(has_index.then_some(if is_series { "Time" } else { "Index" }));
     let columns: Vec<&str> = keys.chain(["Engine", "Result", "Details"]).collect();
     let header: String = columns.iter().map(|name| format!("<th>{}</th>", escape(name))).collect();
     let mut table = format!("<table>\n<thead><tr>{header}</tr></thead>\n");

@@ -1,5 +1,6 @@
 //! Results, and their forms for people and for programs.
 
+mod bracket;
 mod comparison;
 mod failures;
 mod family;
@@ -10,6 +11,7 @@ mod paths;
 mod plot;
 mod samples;
 mod search;
+mod series;
 mod summary;
 mod table;
 #[cfg(test)]
@@ -62,13 +64,18 @@ pub struct Failure {
 impl Report {
     /// The answers, for people.
     pub fn to_text(&self) -> String {
-        let key = |&(place, answer): &(usize, &Answer)| match answer.member {
-            Some(_) => Ok((answer.name.clone(), self.point(&answer.constants))),
-            None => Err(place),
+        let key = |&(place, answer): &(usize, &Answer)| match (&answer.member, answer.moment) {
+            (Some(_), _) if answer.bracket.is_none() => Ok((answer.name.clone(), self.point(&answer.constants))),
+            (_, Some(_)) => Ok((Some(answer.property.clone()), self.point(&answer.constants))),
+            _ => Err(place),
         };
         let paragraph = |group: Vec<(usize, &Answer)>| {
             let answers: Vec<&Answer> = group.into_iter().map(|(_, answer)| answer).collect();
-            let lines = if answers[0].member.is_some() { family::lines(&answers) } else { text::lines(answers[0]) };
+            let lines = match answers[0] {
+                Answer { moment: Some(_), .. } => series::lines(&answers),
+                Answer { member: Some(_), bracket: None, .. } => family::lines(&answers),
+                only => text::lines(only),
+            };
             text::paragraph(answers[0], &self.point(&answers[0].constants), &lines)
         };
         grouped(self.answers.iter().enumerate(), key).into_iter().map(paragraph).collect::<Vec<_>>().join("\n")
@@ -86,9 +93,11 @@ impl Report {
         table::json(&self.answers)
     }
 
-    /// The fields of [`Self::to_json`], with a row for each answer and a column for each constant.
+    /// The fields of [`Self::to_json`], with a row for each answer and a column for each constant. A series has a
+    /// table of its own, with the time, the mean and the quantiles.
     pub fn to_csv(&self) -> String {
-        table::csv(&self.answers)
+        let is_series = self.answers.first().is_some_and(|answer| answer.moment.is_some());
+        if is_series { series::csv(&self.answers) } else { table::csv(&self.answers) }
     }
 
     /// A picture with a panel for each property: its sweep, its distribution, its test's walk, or its estimate.

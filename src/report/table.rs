@@ -57,6 +57,14 @@ const FIELDS: &[Field] = &[
     ("unit", |a| json!(a.unit)),
     ("x", |a| real(a.member.as_ref().and_then(|member| Some(member.position?[0])))),
     ("y", |a| real(a.member.as_ref().and_then(|member| Some(member.position?[1])))),
+    ("versus", |a| a.difference.as_ref().map_or(Json::Null, |it| json!(super::text::baseline(a, it)))),
+    ("difference", |a| real(a.difference.as_ref().and_then(|it| it.value))),
+    ("difference_lower", |a| real(a.difference.as_ref().map(|it| it.lower))),
+    ("difference_upper", |a| real(a.difference.as_ref().map(|it| it.upper))),
+    ("difference_guarantee", |a| json!(a.difference.as_ref().map(|it| it.guarantee.name()))),
+    ("paired", |a| json!(a.difference.as_ref().map(|it| it.is_paired))),
+    ("bracket", |a| a.bracket.as_ref().map_or(Json::Null, super::bracket::json)),
+    ("moment", |a| real(a.moment)),
 ];
 
 pub fn json(answers: &[Answer]) -> String {
@@ -90,8 +98,12 @@ pub fn csv(answers: &[Answer]) -> String {
         });
         cells.collect()
     };
+    written(std::iter::once(header.collect()).chain(answers.iter().map(row)))
+}
+
+pub fn written(records: impl Iterator<Item = Vec<String>>) -> String {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    for record in std::iter::once(header.collect()).chain(answers.iter().map(row)) {
+    for record in records {
         writer.write_record(record).expect("rows are equally long, and memory takes them");
     }
     String::from_utf8_lossy(&writer.into_inner().expect("memory takes the last row")).into_owned()

@@ -4,8 +4,9 @@ use std::fmt;
 
 use super::number::{certain_digits, counted, interval, percent, plain, significant};
 use super::{paths, search};
-use crate::check::{Answer, Distribution, Ending, Engine, Progress};
+use crate::check::{Answer, Difference, Distribution, Ending, Engine, Progress};
 use crate::logic::Optimum;
+use crate::model::Value;
 use crate::semantics::TimeGrid;
 
 /// The property, and under it what was found, how sure that is, and what it cost.
@@ -25,6 +26,9 @@ pub fn printable(text: &str) -> String {
 
 /// The result, and then the details.
 pub fn lines(answer: &Answer) -> Vec<String> {
+    if let Some(bracket) = &answer.bracket {
+        return super::bracket::lines(answer, bracket);
+    }
     let mut lines = Vec::new();
     let estimate = estimate(answer).map(|estimate| estimate.in_words(answer));
     if answer.yes_or_no {
@@ -42,21 +46,47 @@ pub fn lines(answer: &Answer) -> Vec<String> {
         let (value, spread) = estimate.unwrap_or(("unknown".into(), String::new()));
         lines.push(format!("{value}{}{spread}", conditions(answer)));
     }
+    lines.extend(difference(answer));
+    lines.extend(search::bound(answer));
+    lines.extend(answer.distribution.iter().flat_map(distribution));
     lines.extend(details(answer));
+    lines.extend(examples(answer));
     lines.extend(work(answer));
     lines.extend(agreement(answer));
     lines
+}
+
+fn difference(answer: &Answer) -> Option<String> {
+    let (difference, shown) = answer.difference.as_ref().zip(answer.as_difference())?;
+    let (value, spread) = estimate(&shown)?.in_words(&shown);
+    Some(format!("difference from {}: {value}{spread}{}", baseline(answer, difference), pairing(difference)))
+}
+
+/// The constants in which the baseline differs, as `K=1`.
+pub fn baseline(answer: &Answer, difference: &Difference) -> String {
+    let named = |(name, value): &(String, Value)| format!("{name}={value}");
+    let own: Vec<String> = answer.constants.iter().map(named).collect();
+    difference.baseline.iter().map(named).filter(|it| !own.contains(it)).collect::<Vec<_>>().join(", ")
+}
+
+pub fn pairing(difference: &Difference) -> &'static str {
+    match difference.confidence {
+        _ if difference.is_paired => ", on paired paths",
+        Some(_) => ", not paired but from the two intervals",
+        None => "",
+    }
 }
 
 pub fn verdict(answer: &Answer) -> String {
     answer.verdict.map_or("inconclusive".into(), |verdict| verdict.to_string())
 }
 
-/// What is said between the result and the work done.
+/// What should make a reader careful.
 pub fn details(answer: &Answer) -> Vec<String> {
     let mut lines = Vec::new();
-    lines.extend(search::bound(answer));
-    lines.extend(answer.distribution.iter().flat_map(|found| distribution(found, answer)));
+    if let Some(found) = answer.distribution.as_ref().filter(|found| Some(found.samples) < answer.samples) {
+        lines.push(format!("the distribution and its quantiles are from the first {}", counted(found.samples, "path")));
+    }
     if let Some(paths @ 1..) = answer.undecided {
         lines.push(format!(
             "{}: left out of the estimate, and allowed for in the interval",
@@ -67,9 +97,12 @@ pub fn details(answer: &Answer) -> Vec<String> {
         lines.push("interrupted: this is what was known so far".into());
     }
     lines.extend(answer.notes.iter().cloned());
-    lines.extend(search::example(answer));
-    lines.extend(answer.counterexample.iter().flat_map(paths::lines));
     lines
+}
+
+/// The paths behind a verdict or a bound.
+pub fn examples(answer: &Answer) -> Vec<String> {
+    search::example(answer).into_iter().chain(answer.counterexample.iter().flat_map(paths::lines)).collect()
 }
 
 pub fn agreement(answer: &Answer) -> Option<String> {
@@ -81,7 +114,7 @@ pub fn agreement(answer: &Answer) -> Option<String> {
     })
 }
 
-fn distribution(found: &Distribution, answer: &Answer) -> Vec<String> {
+fn distribution(found: &Distribution) -> Vec<String> {
     let [deviation, least, greatest] = [found.deviation, found.least, found.greatest].map(|x| significant(x, 4));
     let mut lines = vec![format!("standard deviation {deviation}; least seen {least}, greatest seen {greatest}")];
     lines.extend(found.quantiles.iter().map(|quantile| {
@@ -89,9 +122,6 @@ fn distribution(found: &Distribution, answer: &Answer) -> Vec<String> {
         format!("{:>3} quantile {value}, interval [{lower}, {upper}]", percent(quantile.share))
     }));
     lines.push(format!("the distribution function is known to within {}", (found.band * 1e4).ceil() / 1e4));
-    if Some(found.samples) < answer.samples {
-        lines.push(format!("it and the quantiles are from the first {}", counted(found.samples, "path")));
-    }
     lines
 }
 

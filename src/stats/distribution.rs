@@ -59,6 +59,13 @@ pub struct Values {
     greatest: f64,
 }
 
+/// What the intervals of a distribution take from the number of its values alone.
+pub(super) struct Ranks {
+    /// For each quantile, the counts that are too few below it, and above it.
+    too_few: [[usize; 2]; Quantile::SHARES.len()],
+    band: f64,
+}
+
 impl Values {
     /// The values for one of `among` distributions, which share the memory.
     pub fn new(map: Linear, among: usize) -> Self {
@@ -81,18 +88,30 @@ impl Values {
     /// `range` holds every sample, and `planned` is their number if that was fixed in advance. The band and each
     /// interval miss with a chance of at most `error`. There is no distribution without a decided path.
     pub fn distribution(self, range: Interval, planned: Option<u64>, error: f64) -> Option<Distribution> {
-        let Self { map, kept: mut sorted, room, tally, least, greatest } = self;
+        let ranks = self.ranks(planned, error);
+        self.distribution_by(range, &ranks)
+    }
+
+    pub(super) fn ranks(&self, planned: Option<u64>, error: f64) -> Ranks {
+        let n = self.kept.len();
+        let fixed = planned.is_some_and(|planned| planned.min(self.room as u64) == n as u64);
+        let too_few = Quantile::SHARES.map(|share| [share, 1.0 - share].map(|share| too_few(share, n, fixed, error)));
+        Ranks { too_few, band: band(n, fixed, error) }
+    }
+
+    /// The ranks are those of as many values.
+    pub(super) fn distribution_by(self, range: Interval, ranks: &Ranks) -> Option<Distribution> {
+        let Self { map, kept: mut sorted, tally, least, greatest, .. } = self;
         let (n, range) = (sorted.len(), map.over(&[range]));
-        let fixed = planned.is_some_and(|planned| planned.min(room as u64) == n as u64);
         sorted.retain(|value| !value.is_nan());
         sorted.sort_unstable_by(f64::total_cmp);
         sorted.first()?;
         let undecided = n - sorted.len();
-        let quantile = |share: f64| {
+        let quantile = |(share, [below, above]): (f64, [usize; 2])| {
             let value = sorted[((share * sorted.len() as f64).ceil() as usize).max(1) - 1];
             // Undecided paths count as the least for the lower end, and as the greatest for the upper.
-            let lower = too_few(share, n, fixed, error).checked_sub(undecided + 1).map_or(range.lower, |i| sorted[i]);
-            let upper = sorted.get(n - too_few(1.0 - share, n, fixed, error)).map_or(range.upper, |&upper| upper);
+            let lower = below.checked_sub(undecided + 1).map_or(range.lower, |i| sorted[i]);
+            let upper = sorted.get(n - above).map_or(range.upper, |&upper| upper);
             Quantile { share, value, lower: lower.min(value), upper: upper.max(value) }
         };
         let (steps, skipped) = staircase(&sorted, n);
@@ -103,9 +122,9 @@ impl Values {
             deviation: if infinite || tally.overflowed() { f64::INFINITY } else { tally.variance().sqrt() },
             least,
             greatest,
-            quantiles: Quantile::SHARES.map(quantile).into(),
+            quantiles: Quantile::SHARES.into_iter().zip(ranks.too_few).map(quantile).collect(),
             steps,
-            band: (band(n, fixed, error) + (undecided + skipped) as f64 / n as f64).min(1.0),
+            band: (ranks.band + (undecided + skipped) as f64 / n as f64).min(1.0),
         })
     }
 }

@@ -92,6 +92,19 @@ impl Function {
         }
     }
 
+    /// The same function of the means that come so many places later.
+    pub(super) fn shifted(&self, by: usize) -> Self {
+        match self {
+            Self::Linear(Linear { terms, offset }) => Self::Linear(Linear {
+                terms: terms.iter().map(|&(place, weight)| (place + by, weight)).collect(),
+                offset: *offset,
+            }),
+            Self::Binary(operation, sides) => {
+                Self::Binary(*operation, sides.each_ref().map(|it| it.shifted(by)).into())
+            }
+        }
+    }
+
     /// The numerator and the denominator, if both are linear.
     pub fn as_ratio(&self) -> Option<[&Linear; 2]> {
         match self {

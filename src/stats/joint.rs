@@ -3,7 +3,7 @@
 //! The delta method replaces the function by its tangent, which makes it the mean of one value for each path, with all
 //! covariances in it. Where the tangent will not do, the function is bounded over a box that holds all the results.
 
-use super::function::Function;
+use super::function::{Function, Operation};
 use super::marginal::{Kind, Level, Marginal, Part, ROUNDING};
 use super::moments::Moments;
 use super::rule::{FIRST_LOOK, MEAN_NEAR_ZERO};
@@ -91,6 +91,23 @@ impl Joint {
         let error = self.level_of_each().error;
         self.marginals.iter_mut().for_each(|marginal| marginal.make_sound(error));
         Self { guarantee: Guarantee::Sound, moments: None, is_share: false, ..self }
+    }
+
+    /// A new one for this value less the other, whose means come after its own.
+    pub(super) fn minus(&self, other: &Self) -> Self {
+        let negative = other.function.shifted(self.parts()).combine(Operation::Multiply, Function::constant(-1.0));
+        let function = self.function.clone().combine(Operation::Add, negative);
+        let parts = self.marginals.iter().chain(&other.marginals).map(|marginal| marginal.part).collect();
+        Self::new(function, parts, self.precision, self.error)
+    }
+
+    /// Why more samples would not bring another precision than its own.
+    pub(super) fn obstacle_to(&mut self, precision: Precision, last: bool) -> Option<Obstacle> {
+        let own = std::mem::replace(&mut self.precision, precision);
+        let (found, bounds) = self.so_far();
+        let obstacle = self.obstacle(&found, &bounds, last);
+        self.precision = own;
+        obstacle
     }
 
     pub fn parts(&self) -> usize {

@@ -5,9 +5,9 @@ use super::tally::Tally;
 use super::{Interval, Precision, normal};
 
 /// A range is too loose to use if it takes more samples than this, and ten times more than the normal interval.
-const HOPELESS: f64 = 1e7;
+pub(super) const HOPELESS: f64 = 1e7;
 /// Even so, this many samples must have shown no sign of the extreme values that the range allows.
-const BEFORE_GIVING_UP: u64 = 100_000;
+pub(super) const BEFORE_GIVING_UP: u64 = 100_000;
 
 #[derive(Clone, Debug)]
 pub struct Mean {

@@ -2,6 +2,7 @@
 
 mod bernstein;
 mod binomial;
+mod course;
 mod distribution;
 mod function;
 mod joint;
@@ -9,19 +10,23 @@ mod marginal;
 mod mean;
 mod moments;
 mod normal;
+mod paired;
 mod proportion;
 mod quantile;
 mod rule;
+mod running;
 mod sprt;
 mod summary;
 mod tally;
 #[cfg(test)]
 mod tests;
 
+pub use course::Course;
 pub use distribution::{Distribution, Quantile, Values};
 pub use function::{Function, Linear, Operation};
 pub use joint::{Joint, Split};
 pub use marginal::{Kind, Part};
+pub use paired::Paired;
 pub use rule::{Conclusion, Obstacle, Precision, Rule};
 pub use sprt::{Hypotheses, Walk};
 pub use summary::{Point, Summariser, Summary};
@@ -66,6 +71,13 @@ impl Interval {
 
     pub fn width(self) -> f64 {
         self.upper - self.lower
+    }
+
+    /// Holds each difference of a number in this and one in the other.
+    pub fn minus(self, other: Self) -> Self {
+        let (lower, upper) =
+            crate::base::interval::defined_corners((self.lower, self.upper), (other.lower, other.upper), |a, b| a - b);
+        Self { lower, upper }
     }
 
     fn contains(self, x: f64) -> bool {

@@ -46,6 +46,16 @@ impl Precision {
         }
     }
 
+    /// This share of the width.
+    pub fn times(self, factor: f64) -> Self {
+        match self {
+            Self::Absolute(width) => Self::Absolute(factor * width),
+            Self::Relative(share) => Self::Relative(factor * share),
+            Self::RelativeTo { share, zero } => Self::RelativeTo { share: factor * share, zero },
+            Self::Samples(_) => self,
+        }
+    }
+
     /// The origin of a relative width: at this value, no interval is narrow enough.
     pub(super) fn zero(self) -> Option<f64> {
         match self {

@@ -25,6 +25,7 @@ mod random;
 mod ranks;
 mod relations;
 mod simulate;
+mod studies;
 mod sweeps;
 mod tables;
 #[cfg(unix)]

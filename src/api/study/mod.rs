@@ -1,11 +1,14 @@
 //! A model with the properties asked of it.
 
 mod adversary;
+mod bracket;
 mod loaded;
 mod parsed;
 mod remote;
+mod series;
 mod simulate;
 mod sweep;
+mod versus;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -36,15 +39,46 @@ pub struct Study {
     data: Vec<(String, Input)>,
     init: Option<String>,
     adversary: Option<Input>,
+    /// More than one is a mistake.
+    designs: Vec<Design>,
     /// If it comes from a [`LoadedModel`].
     built: Option<Arc<Built>>,
+}
+
+/// What a check does instead of answering each property at each point.
+#[derive(Clone, Debug)]
+enum Design {
+    Versus(Vec<(String, String)>),
+    Bracket(bracket::Sought),
+    Series(series::Followed),
+}
+
+impl Design {
+    fn option(&self) -> &'static str {
+        match self {
+            Self::Versus(_) => "option `versus`",
+            Self::Bracket(sought) => sought.option(),
+            Self::Series(_) => "option `series`",
+        }
+    }
 }
 
 impl Study {
     /// Starts from a model in the PRISM language or in JANI.
     pub fn new(model: Input) -> Self {
-        let (property_files, formulas, selected, constants, data) = Default::default();
-        Self { model, property_files, formulas, selected, constants, data, init: None, adversary: None, built: None }
+        let (property_files, formulas, selected, constants, data, designs) = Default::default();
+        Self {
+            model,
+            property_files,
+            formulas,
+            selected,
+            constants,
+            data,
+            designs,
+            init: None,
+            adversary: None,
+            built: None,
+        }
     }
 
     /// Adds a property file. All of it is checked, unless [`Self::select`] or [`Self::formula`] says what to check.
@@ -66,7 +100,7 @@ impl Study {
     }
 
     /// Gives a constant a value, such as `3`, `0.5`, `true` or `"1/3"`. It replaces a value in a file.
-    /// `"from:to"` and `"from:step:to"` sweep it, and several sweeps multiply.
+    /// `"from:to"` and `"from:step:to"` sweep it, as does a list such as `"{1,2,5}"`, and several sweeps multiply.
     pub fn constant(mut self, name: impl Into<String>, value: impl ToString) -> Self {
         self.constants.push((name.into(), value.to_string()));
         self
@@ -119,7 +153,11 @@ impl Study {
     /// The constants that were given ranges of values.
     #[doc(hidden)]
     pub fn swept(&self) -> Vec<String> {
-        Sweep::new(&self.constants).map_or(Vec::new(), |sweep| sweep.swept)
+        let mut swept = Sweep::new(&self.constants).map_or(Vec::new(), |sweep| sweep.swept);
+        if let Some(Design::Versus(baseline)) = self.designs.first() {
+            crate::base::add_once(&mut swept, baseline.iter().map(|(name, _)| name.clone()));
+        }
+        swept
     }
 
     /// Writes the model, with the values of its constants, and the properties that would be checked.
@@ -147,7 +185,19 @@ impl Study {
     /// Answers the properties. A property that fails is reported as such, and does not lose the others.
     pub fn check(&self, options: &Options, control: &Control) -> Result<Report> {
         options.validate()?;
-        within_limits(options, control, || sweep::check(&Parsed::new(self)?, options, control))
+        if let [first, second, ..] = &self.designs[..] {
+            let what = format!("{} and {} do not go together", first.option(), second.option());
+            return Err(Error::input(what).help("ask for each in a run of its own"));
+        }
+        within_limits(options, control, || {
+            let parsed = &Parsed::new(self)?;
+            match self.designs.first() {
+                None => sweep::check(parsed, options, control),
+                Some(Design::Versus(baseline)) => versus::check(parsed, baseline, options, control),
+                Some(Design::Bracket(sought)) => bracket::check(parsed, sought, options, control),
+                Some(Design::Series(followed)) => series::check(parsed, followed, options, control),
+            }
+        })
     }
 
     pub(super) fn parse_model(&self) -> Result<Arc<ModelFile>> {

@@ -7,7 +7,9 @@ use super::parsed::Parsed;
 use crate::api::Input;
 use crate::api::stack::within_limits;
 use crate::base::error::Result;
+use crate::base::source::Span;
 use crate::check::{self, Control, Options, TraceOptions};
+use crate::model::Expr;
 use crate::sim::trace::{Column, Event, Finish};
 use crate::syntax::Instance;
 
@@ -37,7 +39,8 @@ impl Study {
             }
             let chosen = if self.picks_properties() { self.chosen(&instance)? } else { Vec::new() };
             let properties = chosen.into_iter().map(|index| instance.property(index)).collect::<Result<Vec<_>>>()?;
-            let shown = columns(&instance, trace)?;
+            let read = |text: &str| instance.expression(&Input::text("option `show`", text)?.0);
+            let shown = columns(&instance, &trace.show, &trace.rewards, read)?;
             let mut observer = |event: &Event| match event {
                 Event::End(finish) => {
                     let warnings = [parsed.warnings(), finish.warnings.clone()].concat();
@@ -52,21 +55,27 @@ impl Study {
     }
 }
 
-fn columns(instance: &Instance, trace: &TraceOptions) -> Result<Vec<(String, Column)>> {
+/// `read` takes an expression that is more than the name of a variable.
+pub fn columns(
+    instance: &Instance,
+    expressions: &[String],
+    rewards: &[String],
+    read: impl Fn(&str) -> Result<(Expr, Span)>,
+) -> Result<Vec<(String, Column)>> {
     let model = instance.model();
     let mut columns = Vec::new();
-    for text in trace.show.iter().map(|text| text.trim()) {
+    for text in expressions.iter().map(|text| text.trim()) {
         // By its name alone a clock can be shown too, which no expression can read.
         let column = match model.var_ids().find(|&variable| model[variable].name == text) {
             Some(variable) => Column::Variable(variable),
             None => {
-                let (expr, span) = instance.expression(&Input::text("option `show`", text)?.0)?;
+                let (expr, span) = read(text)?;
                 Column::Expression(expr, span)
             }
         };
         columns.push((text.to_owned(), column));
     }
-    for name in &trace.rewards {
+    for name in rewards {
         columns.push((format!("reward {name}"), Column::Earned(instance.rewards(name)?)));
     }
     Ok(columns)

@@ -9,20 +9,48 @@ use super::remote::Origin;
 use crate::api::points::{self, Point, Sweep};
 use crate::base::error::{Error, Result};
 use crate::base::{add_once, budget};
-use crate::check::{self, Answer, Control, Job, Options};
+use crate::check::{self, Answer, Checked, Control, Job, Options};
 use crate::logic::Property;
 use crate::report::{Failure, Report};
 
 /// What has come of the points so far, each with the index of its point.
-#[derive(Default)]
-struct Findings {
+pub struct Findings {
     answers: Vec<(usize, Answer)>,
     failures: Vec<(usize, Failure)>,
     warnings: Vec<String>,
 }
 
 impl Findings {
-    fn fail(&mut self, sweep: &Sweep, point: usize, name: Option<String>, property: Option<&Property>, error: Error) {
+    pub fn new(parsed: &Parsed) -> Self {
+        Self { answers: Vec::new(), failures: Vec::new(), warnings: parsed.warnings() }
+    }
+
+    /// Takes equally many answers for each property. `points` has the point of each property, or one for all.
+    pub fn add(&mut self, sweep: &Sweep, points: &[usize], properties: &[Property], checked: Checked) {
+        let each = (checked.answers.len() / properties.len().max(1)).max(1);
+        for (index, answer) in checked.answers.into_iter().enumerate() {
+            let (point, property) = (*points.get(index / each).unwrap_or(&points[0]), properties.get(index / each));
+            match answer {
+                Ok(answer) => self.answers.push((point, answer)),
+                Err(error) => self.fail(sweep, point, property.and_then(|it| it.name.clone()), property, error),
+            }
+        }
+        add_once(&mut self.warnings, checked.warnings);
+    }
+
+    pub fn into_report(self, sweep: Sweep) -> Report {
+        let Self { answers, failures, warnings } = self;
+        Report { answers: in_order(answers), failures: in_order(failures), warnings, swept: sweep.swept }
+    }
+
+    pub fn fail(
+        &mut self,
+        sweep: &Sweep,
+        point: usize,
+        name: Option<String>,
+        property: Option<&Property>,
+        error: Error,
+    ) {
         let constants = points::values(&sweep.points[point]);
         let (member, property) = (property.and_then(|it| it.member.clone()), property.map(|it| it.text.clone()));
         self.failures.push((point, Failure { name, member, property, constants, error }));
@@ -31,7 +59,7 @@ impl Findings {
 
 pub fn check(parsed: &Parsed, options: &Options, control: &Control) -> Result<Report> {
     let sweep = Sweep::new(&parsed.study.constants)?;
-    let mut found = Findings { warnings: parsed.warnings(), ..Findings::default() };
+    let mut found = Findings::new(parsed);
     for group in groups(parsed, &sweep.points) {
         let in_time = if sweep.swept.is_empty() { Ok(()) } else { budget::poll() };
         match in_time
@@ -43,8 +71,24 @@ pub fn check(parsed: &Parsed, options: &Options, control: &Control) -> Result<Re
             Ok(()) => {}
         }
     }
-    let Findings { answers, failures, warnings } = found;
-    Ok(Report { answers: in_order(answers), failures: in_order(failures), warnings, swept: sweep.swept })
+    Ok(found.into_report(sweep))
+}
+
+/// For work that shares nothing between points. It gives its answers with their properties, if they have any.
+pub fn each_point(
+    parsed: &Parsed,
+    sweep: Sweep,
+    work: impl Fn(&Point) -> Result<(Vec<Property>, Checked)>,
+) -> Result<Report> {
+    let mut found = Findings::new(parsed);
+    for (index, point) in sweep.points.iter().enumerate() {
+        match budget::poll().map_err(Error::from).and_then(|()| work(point)) {
+            Ok((properties, checked)) => found.add(&sweep, &[index], &properties, checked),
+            Err(error) if sweep.swept.is_empty() => return Err(error),
+            Err(error) => found.fail(&sweep, index, None, None, error),
+        }
+    }
+    Ok(found.into_report(sweep))
 }
 
 /// The points, grouped by their model and initial state. Only a keyed hash of each model is kept, as they can be large.
@@ -95,15 +139,7 @@ fn check_group(
     let checked = parsed.with_job(&first, options, control, |job| {
         Ok(check::check(&Job { constants, origin: origin.as_ref(), ..job }, &properties))
     })?;
-    let engines = checked.answers.len() / properties.len();
-    for (index, answer) in checked.answers.into_iter().enumerate() {
-        let (point, property) = (points[index / engines], &properties[index / engines]);
-        match answer {
-            Ok(answer) => found.answers.push((point, answer)),
-            Err(error) => found.fail(sweep, point, property.name.clone(), Some(property), error),
-        }
-    }
-    add_once(&mut found.warnings, checked.warnings);
+    found.add(sweep, &points, &properties, checked);
     Ok(())
 }
 

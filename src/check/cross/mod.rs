@@ -3,21 +3,36 @@
 use super::answer::{Answer, Checked};
 use crate::logic::{Operator, Optimum, Property};
 
-/// Both answers for each property, of which the sampled one says whether they agree.
-pub fn interleave(properties: &[Property], sampled: Checked, exact: Checked) -> Checked {
+/// The answers of one engine or, from two, both for each property, of which the sampled one says whether they agree.
+pub fn merged(properties: &[Property], engines: Vec<Checked>) -> Checked {
+    let [sampled, exact] = match <[Checked; 2]>::try_from(engines) {
+        Ok(both) => both,
+        Err(mut one) => return one.remove(0),
+    };
     let mut answers = Vec::new();
     for ((property, mut sampled), exact) in properties.iter().zip(sampled.answers).zip(exact.answers) {
         if let (Ok(sampled), Ok(exact)) = (&mut sampled, &exact) {
             compare(property, sampled, exact);
+            if let (Some(mut found), Some(truth), None) =
+                (sampled.as_difference(), exact.as_difference(), &sampled.searched)
+            {
+                compare(property, &mut found, &truth);
+                sampled.agrees = sampled.agrees.min(found.agrees);
+            }
         }
         answers.extend([sampled, exact]);
     }
     // The engines name different states for one kind of warning, and the exact one has seen them all.
-    let kind = |warning: &String| warning.split([':', '(']).next().map(str::to_owned);
     let mut warnings = exact.warnings;
-    let known: Vec<_> = warnings.iter().map(kind).collect();
-    warnings.extend(sampled.warnings.into_iter().filter(|warning| !known.contains(&kind(warning))));
+    add_new_kinds(&mut warnings, sampled.warnings);
     Checked { answers, warnings }
+}
+
+/// Adds those warnings that do not just say the same of another state.
+pub fn add_new_kinds(warnings: &mut Vec<String>, more: Vec<String>) {
+    let kind = |warning: &String| warning.split([':', '(']).next().map(str::to_owned);
+    let known: Vec<_> = warnings.iter().map(kind).collect();
+    warnings.extend(more.into_iter().filter(|warning| !known.contains(&kind(warning))));
 }
 
 /// Leaves `agrees` empty where one engine has nothing to compare.

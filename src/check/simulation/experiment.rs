@@ -111,7 +111,7 @@ fn oracle<'a>(
             .help(WITHOUT_SEARCH));
     }
     // How many paths the outer query takes, or how narrow it gets, is not meant for these.
-    let options = Options { samples: None, width: None, rel_width: None, ..options.clone() };
+    let options = Options { samples: None, width: None, rel_width: None, decisive: None, ..options.clone() };
     let quantity = [(&query.source.quantity, span)];
     let experiment = Experiment::new(
         model,

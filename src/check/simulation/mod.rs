@@ -3,6 +3,7 @@
 mod experiment;
 mod grid;
 mod observation_log;
+mod pair;
 mod plan;
 mod query;
 mod rare;
@@ -12,14 +13,17 @@ mod remote;
 mod replay;
 mod sample;
 mod search;
+mod series;
 mod wording;
 
 use std::borrow::Cow;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
+pub use pair::compare;
 pub use remote::{Request, serve};
 pub use replay::{TraceOptions, replay};
+pub use series::series;
 
 use self::plan::Plan;
 use super::answer::{Answer, Ending, Searched};

@@ -17,7 +17,7 @@ use crate::stats::{
 
 pub const WITHOUT_SEARCH: &str = "use option `engine=exact`, or name one adversary, as in option `adversary=uniform`";
 const DELTA: f64 = 0.005;
-const WIDTH: f64 = 0.01;
+pub const WIDTH: f64 = 0.01;
 /// The share of a query's errors that goes to the operators nested in it.
 const NESTED_SHARE: f64 = 0.1;
 
@@ -159,6 +159,7 @@ impl<'a> SampledQuery<'a> {
         let parts: Vec<_> = queries.iter().zip(first..).map(part).collect();
         let kept = queries.iter().map(Self::own_share).fold(1.0, f64::min);
         let precision = precision(options).unwrap_or_else(|| default_precision(function, &parts, estimate.threshold));
+        let precision = precision.times(options.decisive.unwrap_or(1.0));
         let threshold = estimate.threshold.map(|Threshold { comparison, value }| Split {
             at: value.value,
             is_above: matches!(comparison, Comparison::AtLeast | Comparison::Less),
@@ -183,6 +184,10 @@ impl<'a> SampledQuery<'a> {
         let threshold = self.threshold.map(|threshold| threshold.value.value);
         let kept = self.own_share();
         let error = kept * self.error(options);
+        if let (Some(share), Some(delta)) = (options.decisive, self.delta(options)) {
+            let precision = options.samples.map_or(Precision::Absolute(share * delta), Precision::Samples);
+            return Rule::mean(range, threshold, precision, error);
+        }
         match threshold.zip(self.test(options)) {
             Some((p, TestParameters { alpha, beta, delta })) => {
                 let (alpha, beta) = (kept * alpha, kept * beta);
@@ -192,7 +197,7 @@ impl<'a> SampledQuery<'a> {
                 Rule::test(Hypotheses { low, high, wrongly_low, wrongly_high }, options.samples, error)
             }
             None if self.is_probability() => Rule::probability(precision, error),
-            None => Rule::mean(range, threshold, precision, error),
+            None => Rule::mean(range, threshold, precision.times(options.decisive.unwrap_or(1.0)), error),
         }
     }
 
@@ -238,19 +243,12 @@ impl<'a> SampledQuery<'a> {
         }
         let shrunk = answer.test.zip(options.delta).is_some_and(|(test, given)| test.delta < given);
         answer.test.iter_mut().for_each(|test| test.delta *= self.scale.abs());
-        let caveats = [
-            (shrunk, "option `delta` was made smaller, since the indifference region must lie between 0 and 1"),
-            (found.all_equal, "every path gave the same value; a rare path with another value would be missed"),
-            (
-                found.few_samples && !found.all_equal && found.value.is_some(),
-                "these paths are too few, or too skewed, to trust the interval",
-            ),
-            (
-                found.loose_range,
-                "the known bounds on this reward are too loose for a sound interval; option `interval=sound` forces one",
-            ),
-        ];
-        answer.notes.extend(caveats.iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string()));
+        answer.notes.extend(
+            shrunk.then(|| {
+                "option `delta` was made smaller, since the indifference region must lie between 0 and 1".into()
+            }),
+        );
+        answer.notes.extend(caveats(found));
     }
 
     pub fn verdict(&self, found: &Conclusion) -> Option<bool> {
@@ -270,20 +268,25 @@ impl<'a> SampledQuery<'a> {
     }
 
     pub fn test(&self, options: &Options) -> Option<TestParameters> {
+        let delta = self.delta(options).filter(|_| options.decisive.is_none())?;
+        Some(TestParameters { alpha: self.alpha, beta: self.beta, delta })
+    }
+
+    /// For a threshold on a probability, the distance within which it need not be told from the value.
+    fn delta(&self, options: &Options) -> Option<f64> {
         let p = self.threshold.filter(|_| self.is_probability())?.value.value;
         let room = p.min(1.0 - p);
-        let delta = match options.delta {
+        Some(match options.delta {
             given if room == 0.0 => given.unwrap_or(DELTA),
             Some(given) if given < room => given,
             given => given.unwrap_or(DELTA).min(room / 10.0),
-        };
-        Some(TestParameters { alpha: self.alpha, beta: self.beta, delta })
+        })
     }
 
     /// The chance that the interval misses. An interval that decides a threshold must also keep the error rates of a test.
     fn error(&self, options: &Options) -> f64 {
         let error = 1.0 - options.confidence;
-        let decides = self.threshold.is_some() && !self.is_probability();
+        let decides = self.threshold.is_some() && self.test(options).is_none();
         if decides { error.min(self.alpha).min(self.beta) } else { error }
     }
 
@@ -329,7 +332,7 @@ pub fn range(experiment: &Experiment, index: usize) -> Interval {
 }
 
 /// `None` if the options do not say.
-fn precision(options: &Options) -> Option<Precision> {
+pub fn precision(options: &Options) -> Option<Precision> {
     let width = options.width.map(Precision::Absolute).or(options.rel_width.map(Precision::Relative));
     options.samples.map(Precision::Samples).or(width)
 }
@@ -347,7 +350,23 @@ fn default_precision(function: &Function, parts: &[Part], threshold: Option<Thre
     if *range == Interval::UNIT { Precision::Absolute(width * scale.abs()) } else { Precision::Relative(WIDTH) }
 }
 
-fn explain(obstacle: Obstacle, options: &Options) -> String {
+/// Why an asymptotic interval may be off.
+pub fn caveats(found: &Conclusion) -> impl Iterator<Item = String> {
+    let caveats = [
+        (found.all_equal, "every path gave the same value; a rare path with another value would be missed"),
+        (
+            found.few_samples && !found.all_equal && found.value.is_some(),
+            "these paths are too few, or too skewed, to trust the interval",
+        ),
+        (
+            found.loose_range,
+            "the known bounds on this value are too loose for a sound interval; option `interval=sound` forces one",
+        ),
+    ];
+    caveats.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string())
+}
+
+pub fn explain(obstacle: Obstacle, options: &Options) -> String {
     match obstacle {
         Obstacle::Undecided => format!(
             "the answer depends on paths that were still undecided after {} steps; raise option `max_steps`, or bound the formula",

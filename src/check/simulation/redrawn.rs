@@ -85,7 +85,7 @@ fn queries<'a>(plans: &[&Plan<'a>]) -> Vec<SampledQuery<'a>> {
     plans.iter().flat_map(|plan| plan.queries.iter().copied()).collect()
 }
 
-const ROUNDED: &str = "some times in the models that were drawn are rounded to the grid of dense time";
+pub const ROUNDED: &str = "some times in the models that were drawn are rounded to the grid of dense time";
 
 /// All of a property that lies outside its paths.
 fn question(job: &Job, property: &Property) -> (Expr, Vec<String>) {

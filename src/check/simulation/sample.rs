@@ -134,12 +134,16 @@ fn estimators_of(job: &Job, plan: &Plan, experiment: &Experiment, first: usize, 
                 Estimator::of(StoppingRule::Joint(joint))
             }
         };
-        let has_goal = |&place: &usize| {
-            matches!(queries[place].source.quantity, Quantity::Observations(.., Accumulation::Until(_)))
-        };
-        Estimator { goals: (0..queries.len()).filter(has_goal).collect(), ..estimator }
+        Estimator { goals: goals(queries), ..estimator }
     };
     plan.estimates.iter().map(estimator).collect()
+}
+
+/// The places of those that observe up to a goal.
+pub fn goals<'a>(queries: impl IntoIterator<Item = &'a SampledQuery<'a>>) -> Vec<usize> {
+    let has_goal =
+        |query: &SampledQuery| matches!(query.source.quantity, Quantity::Observations(.., Accumulation::Until(_)));
+    queries.into_iter().enumerate().filter(|(_, query)| has_goal(query)).map(|(place, _)| place).collect()
 }
 
 /// Whether the error is in one of the plan's formulas, or in a reward or an observation that it measures.

@@ -76,12 +76,7 @@ fn part(job: &Job, plan: &Plan, estimate: &Estimate, mut estimator: Estimator, b
     }
     answer.guarantee = answer.guarantee.max(basis.guarantee);
     answer.notes.extend(basis.notes);
-    if estimator.short_of_goal > 0 {
-        let paths = estimator.short_of_goal;
-        answer
-            .notes
-            .push(format!("{paths} of the paths stopped for ever before the goal; all their observations count"));
-    }
+    answer.notes.extend(short_of_goal(estimator.short_of_goal));
     if is_unobserved {
         answer.notes.push("no path made this observation".into());
     }
@@ -90,6 +85,10 @@ fn part(job: &Job, plan: &Plan, estimate: &Estimate, mut estimator: Estimator, b
         job.cut_short(&mut answer);
     }
     Ok(answer)
+}
+
+pub fn short_of_goal(paths: u64) -> Option<String> {
+    (paths > 0).then(|| format!("{paths} of the paths stopped for ever before the goal; all their observations count"))
 }
 
 /// The note for an answer in which no path satisfied the formula. A search for a minimum has then simply done well.

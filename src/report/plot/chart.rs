@@ -9,6 +9,8 @@ pub struct Chart {
     pub x: Axis,
     pub y: Axis,
     pub curves: Vec<Curve>,
+    /// Behind the curves, each within the one before.
+    pub bands: Vec<Band>,
     pub guides: Vec<Guide>,
     /// Makes it a map, whose axes have one scale.
     pub map: Option<Map>,
@@ -22,8 +24,24 @@ impl Chart {
             Spacing::Rows(names) => 28.0 * names.len() as f64 + 16.0,
             _ => 250.0,
         };
-        Self { title, captions: Vec::new(), x, y, curves: Vec::new(), guides: Vec::new(), map: None, height }
+        Self {
+            title,
+            captions: Vec::new(),
+            x,
+            y,
+            curves: Vec::new(),
+            bands: Vec::new(),
+            guides: Vec::new(),
+            map: None,
+            height,
+        }
     }
+}
+
+pub struct Band {
+    pub label: String,
+    /// Each `x`, with the lower and the upper `y`.
+    pub edges: Vec<[f64; 3]>,
 }
 
 /// Places, coloured by their values.
@@ -99,7 +117,7 @@ impl Point {
     /// With the interval and the mark of an answer.
     pub fn of(answer: &Answer, x: f64, y: f64) -> Self {
         let mark = match answer.verdict {
-            _ if !answer.yes_or_no => Mark::Value,
+            _ if !answer.yes_or_no || answer.bracket.is_some() => Mark::Value,
             Some(true) => Mark::True,
             Some(false) => Mark::False,
             None => Mark::Inconclusive,

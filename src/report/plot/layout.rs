@@ -37,6 +37,7 @@ impl Frame {
             xs.extend(curve.points.iter().map(|point| point.x));
             ys.extend(curve.points.iter().map(|point| point.y));
         }
+        more_ys.extend(chart.bands.iter().flat_map(|band| &band.edges).flat_map(|edge| &edge[1..]));
         for guide in &chart.guides {
             match guide {
                 Guide::Vertical(x, _) => more_xs.push(*x),

@@ -6,10 +6,11 @@ mod layout;
 mod scale;
 mod series;
 mod single;
+mod study;
 mod svg;
 mod sweep;
 
-use chart::Chart;
+use chart::{Chart, Guide, Spacing};
 
 use super::Report;
 use super::number::counted;
@@ -27,10 +28,40 @@ pub fn panels(report: &Report) -> Vec<String> {
 }
 
 fn charts(report: &Report) -> Vec<Chart> {
+    let answers: Vec<Answer> = report.answers.iter().filter_map(Answer::as_difference).collect();
+    let mut differences = values(&Report { answers, swept: report.swept.clone(), ..Report::default() });
+    let from = report.answers.iter().filter_map(|it| Some(super::text::baseline(it, it.difference.as_ref()?)));
+    let from = from.max_by_key(String::len).unwrap_or_default();
+    for chart in &mut differences {
+        chart.captions.insert(0, format!("difference from {from}"));
+        let (title, guide) = match (&mut chart.map, &chart.y.spacing) {
+            (Some(map), _) => (&mut map.title, None),
+            (_, Spacing::Rows(_)) => (&mut chart.x.title, Some(Guide::Vertical(0.0, from.clone()))),
+            _ => (&mut chart.y.title, Some(Guide::Horizontal(0.0, from.clone()))),
+        };
+        title.insert_str(0, "difference in ");
+        chart.guides.extend(guide);
+        // Zero must have a place.
+        for axis in [&mut chart.x, &mut chart.y].into_iter().filter(|axis| axis.title.starts_with("difference in ")) {
+            axis.spacing = Spacing::Linear;
+        }
+    }
+    values(report).into_iter().chain(differences).collect()
+}
+
+fn values(report: &Report) -> Vec<Chart> {
     let sweep = sweep::Sweep::of(report);
     let charts = |answers: &Vec<&Answer>| {
         let mut charts = match &sweep {
-            _ if answers[0].member.is_some() && family::fits(answers, &report.swept) => {
+            _ if answers[0].moment.is_some() => vec![study::series(answers, &report.swept)],
+            None if answers[0].bracket.is_some() => {
+                let case = |answer| label(answer, &report.swept, has_two_engines(answers));
+                answers.iter().filter_map(|it| Some(study::bracket(it, it.bracket.as_ref()?, case(it)))).collect()
+            }
+            _ if answers[0].bracket.is_none()
+                && answers[0].member.is_some()
+                && family::fits(answers, &report.swept) =>
+            {
                 family::charts(answers, &report.swept)
             }
             Some(sweep) => vec![sweep.chart(answers)],
@@ -73,6 +104,9 @@ fn label(answer: &Answer, constants: &[String], with_engine: bool) -> String {
 
 /// What the values of a property are, for the title of an axis.
 fn quantity(answer: &Answer) -> String {
+    if let Some(bracket) = &answer.bracket {
+        return bracket.constant.clone();
+    }
     let fallback = if answer.yes_or_no { "estimate" } else { "value" };
     let name = answer.name.as_deref().filter(|_| !answer.yes_or_no).unwrap_or(fallback);
     answer.unit.as_ref().map_or(name.into(), |unit| format!("{name} ({unit})"))

@@ -1,6 +1,6 @@
 //! Charts as SVG. There are no ids or style sheets, so that several can stand in one page.
 
-use super::chart::{Chart, Curve, Guide, Map, Mark, Point, Spacing, Style};
+use super::chart::{Band, Chart, Curve, Guide, Map, Mark, Point, Spacing, Style};
 use super::layout::{Frame, MARGIN, Pixel, WIDTH, shorten, width, wrap};
 use super::scale::Scale;
 use crate::report::markup::escape;
@@ -10,6 +10,7 @@ const LINE: f64 = 18.0;
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES: [&str; 3] = ["none", "7 4", "2 3"];
 const GREY: &str = "#555555";
+const BAND_GREYS: [&str; 2] = ["#dddddd", "#bbbbbb"];
 /// Five colours along viridis, which gets lighter evenly, so that it reads in grey and with colour blindness too.
 const SHADES: [[u8; 3]; 5] = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 /// More labels than this on a map would hide it.
@@ -50,6 +51,7 @@ impl Panel {
         if chart.map.is_some() || chart.curves.iter().flat_map(|curve| &curve.points).any(drawable) {
             let frame = Frame::new(chart, panel.bottom + 12.0);
             panel.axes(chart, &frame);
+            chart.bands.iter().enumerate().for_each(|(depth, band)| panel.band(band, depth, &frame));
             let curves = || chart.curves.iter().enumerate();
             curves().for_each(|(index, curve)| panel.intervals(curve, index, &frame));
             chart.guides.iter().for_each(|guide| panel.guide(guide, &frame));
@@ -92,7 +94,7 @@ impl Panel {
 
     /// The places, and under the frame what their colours mean.
     fn map(&mut self, map: &Map, frame: &Frame) {
-        let scale = Scale::new(&Spacing::Fitted, map.span.clone(), &[], 5.0);
+        let scale = Scale::new(&Spacing::Fitted, map.span.clone(), &[], 7.0);
         let area = (frame.right - frame.left) * (frame.bottom - frame.top);
         let radius = (0.35 * (area / map.places.len() as f64).sqrt()).clamp(1.0, 8.0);
         let outline = if radius > 3.0 { GREY } else { "none" };
@@ -136,6 +138,13 @@ impl Panel {
         }
         self.bottom = top + 47.0;
         self.text((frame.left + length / 2.0, self.bottom), &axis_title(title, scale, 50), centred);
+    }
+
+    fn band(&mut self, band: &Band, depth: usize, frame: &Frame) {
+        let edge = |end: usize| band.edges.iter().map(move |edge| frame.place(edge[0], edge[end]));
+        let outline = coordinates(&edge(2).chain(edge(1).rev()).collect::<Vec<_>>());
+        let fill = BAND_GREYS[depth % BAND_GREYS.len()];
+        self.svg += &format!("<polygon class=\"spread\" points=\"{outline}\" fill=\"{fill}\" opacity=\"0.7\"/>\n");
     }
 
     fn guide(&mut self, guide: &Guide, frame: &Frame) {
@@ -235,6 +244,10 @@ impl Panel {
         }
         if labelled.len() > looks {
             entry(self, &format!("and {} more, whose looks repeat these", labelled.len() - looks));
+        }
+        for (band, grey) in chart.bands.iter().zip(BAND_GREYS) {
+            let (x, y) = entry(self, &band.label);
+            self.line(&[(x - 12.0, y), (x + 12.0, y)], &format!(r#"stroke="{grey}" stroke-width="10""#));
         }
         for (mark, label) in [(Mark::True, "true"), (Mark::False, "false"), (Mark::Inconclusive, "inconclusive")] {
             let places = chart.map.iter().flat_map(|map| &map.places).map(|place| &place.point);

@@ -34,7 +34,9 @@ impl<'a> Sweep<'a> {
     pub fn chart(&self, answers: &[&Answer]) -> Chart {
         let first = answers[0];
         // Verdicts that come without a number get a row of marks for each line.
-        let marks_only = first.yes_or_no && answers.iter().any(|a| a.verdict.is_some() && a.value.is_none());
+        let marks_only = first.yes_or_no
+            && first.bracket.is_none()
+            && answers.iter().any(|a| a.verdict.is_some() && a.value.is_none());
         let two_engines = has_two_engines(answers);
         let mut curves: Vec<Curve> = Vec::new();
         let mut rows = HashMap::new();

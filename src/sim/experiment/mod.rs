@@ -37,6 +37,8 @@ pub struct PathOptions<'a> {
     /// A path that is not decided within this many transitions stays undecided.
     pub max_steps: u64,
     pub seed: u64,
+    /// Each module draws from a stream of its own, so that the paths of two like models stay alike.
+    pub paired: bool,
 }
 
 /// What one path says about one quantity.
@@ -81,10 +83,10 @@ self_cell::self_cell! {
 
 impl<'a> Compiled<'a> {
     pub(super) fn of(model: &'a Model, initial: &[i64], mut watch: Watch, options: PathOptions<'a>) -> Result<Self> {
-        let PathOptions { policy, grid, interpret, .. } = options;
+        let PathOptions { policy, grid, interpret, paired, .. } = options;
         let timed = policy.builtin().is_none().then(|| TimedAtoms::take(&mut watch, grid)).flatten();
         Self::try_new((model, initial.to_vec(), watch, policy, timed), |(model, initial, watch, policy, _)| {
-            Kernel::new(Setup { model, initial, watch, policy: *policy, grid, interpret, paired: false })
+            Kernel::new(Setup { model, initial, watch, policy: *policy, grid, interpret, paired })
         })
     }
 

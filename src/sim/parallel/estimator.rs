@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::batch::Sample;
 use crate::base::error::Error;
 use crate::sim::experiment::End;
-use crate::stats::{Conclusion, Joint, Rule, Summary, Values};
+use crate::stats::{Conclusion, Course, Joint, Paired, Rule, Summary, Values};
 
 /// One infinite path settles a mean, but not a distribution, which then goes on to this many paths.
 const PATHS_DESPITE_INFINITY: u64 = 10_000;
@@ -15,6 +15,10 @@ pub enum StoppingRule {
     One(Rule),
     /// Of several quantities that follow each other.
     Joint(Joint),
+    /// Of those of one path, and then those of its partner.
+    Paired(Box<Paired>),
+    /// Of one quantity for each moment. The last speaks for it.
+    Course(Box<Course>),
 }
 
 impl StoppingRule {
@@ -22,6 +26,8 @@ impl StoppingRule {
         match self {
             Self::One(rule) => rule.estimate(),
             Self::Joint(joint) => joint.estimate(),
+            Self::Paired(paired) => paired.estimate(),
+            Self::Course(course) => course.estimate(),
         }
     }
 
@@ -29,6 +35,8 @@ impl StoppingRule {
         match self {
             Self::One(rule) => rule.done(),
             Self::Joint(joint) => joint.done(),
+            Self::Paired(paired) => paired.done(),
+            Self::Course(course) => course.done(),
         }
     }
 
@@ -36,6 +44,8 @@ impl StoppingRule {
         match self {
             Self::One(rule) => rule.conclude(),
             Self::Joint(joint) => joint.conclude(),
+            Self::Paired(paired) => paired.conclude(),
+            Self::Course(course) => course.conclude().pop().expect("it has a moment"),
         }
     }
 
@@ -43,6 +53,8 @@ impl StoppingRule {
         match self {
             Self::One(rule) => rule.most_samples(),
             Self::Joint(joint) => joint.most_samples(),
+            Self::Paired(paired) => paired.most_samples(),
+            Self::Course(course) => course.most_samples(),
         }
     }
 }
@@ -91,6 +103,8 @@ impl Estimator {
         match &self.rule {
             StoppingRule::One(_) => 1,
             StoppingRule::Joint(joint) => joint.parts(),
+            StoppingRule::Paired(paired) => paired.parts(),
+            StoppingRule::Course(course) => course.moments(),
         }
     }
 
@@ -109,6 +123,8 @@ impl Estimator {
                 (rule.is_finished() || rule.push(samples[0].value))
                     && (self.samples >= wanted || !rule.estimate().is_some_and(f64::is_infinite))
             }
+            (StoppingRule::Paired(paired), _) => paired.push(samples.iter().map(|sample| [sample.value, sample.count])),
+            (StoppingRule::Course(course), _) => course.push(samples.iter().map(|sample| sample.value)),
             (StoppingRule::Joint(joint), _) => {
                 joint.push(samples.iter().map(|sample| [sample.value, sample.count]), summaries)
             }

@@ -261,9 +261,7 @@ impl Walk<'_, '_> {
 
     fn next_row(&self) -> f64 {
         let Rows::Every(interval) = self.trace.rows else { return f64::INFINITY };
-        // Rounded, so that the third multiple of 0.1 is 0.3.
-        let time = self.rows as f64 * interval;
-        self.place(format!("{time:.14e}").parse().unwrap_or(time))
+        self.place(multiple(self.rows, interval))
     }
 
     fn tell_step(&mut self, fired: &Fired, before: Option<&[i64]>) -> Result<()> {
@@ -354,6 +352,12 @@ impl Walk<'_, '_> {
     fn time(&self) -> f64 {
         self.now / self.timeline.per_unit()
     }
+}
+
+/// Rounded, so that the third multiple of 0.1 is 0.3.
+pub fn multiple(count: u64, interval: f64) -> f64 {
+    let time = count as f64 * interval;
+    format!("{time:.14e}").parse().unwrap_or(time)
 }
 
 fn interrupted() -> Error {

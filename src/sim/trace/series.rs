@@ -1,7 +1,6 @@
 //! Values of expressions along one path.
 
 use super::Event;
-use crate::model::Value;
 
 /// A time series. Each row's values hold until the next row.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,14 +15,9 @@ pub struct Series {
 impl Series {
     /// Takes the names and rows from a trace. Returns how many numbers it now holds.
     pub fn record(&mut self, event: &Event) -> usize {
-        let number = |value: &Value| match *value {
-            Value::Bool(b) => f64::from(b),
-            Value::Int(n) => n as f64,
-            Value::Real(x) => x,
-        };
         match event {
             Event::Start(start) => self.names = start.columns.iter().map(ToString::to_string).collect(),
-            Event::Row(time, values) => self.rows.push((*time, values.iter().map(number).collect())),
+            Event::Row(time, values) => self.rows.push((*time, values.iter().map(|value| value.to_f64()).collect())),
             Event::Step(_) | Event::End(_) => {}
         }
         self.rows.len() * (1 + self.names.len())

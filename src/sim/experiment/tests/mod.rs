@@ -15,6 +15,7 @@ use crate::semantics::Adversary;
 use crate::syntax::{Instance, ModelFile, PropertyFile};
 
 const OPTIONS: PathOptions = PathOptions {
+    paired: false,
     policy: Policy::Builtin(Adversary::Uniform),
     grid: Grid::MILLIONTHS,
     interpret: false,

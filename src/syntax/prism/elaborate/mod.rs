@@ -42,7 +42,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::{Source, Span};
 use crate::logic::Property;
 use crate::model::builder::{Sort, Spent};
-use crate::model::{Expr, Model, RewardId};
+use crate::model::{Expr, Model, RewardId, Type};
 use crate::syntax::ModelFile;
 
 /// Moves a missing constant to the inner result, to be reported only where the value is used.
@@ -178,7 +178,7 @@ impl<'a> Instance<'a> {
     /// An expression of any type over the variables, which may use constants, formulas and labels.
     /// If the model reads the time, so may this.
     pub fn expression(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
-        self.plain(source, Sort::Any, "expression", self.model.present.is_some())
+        self.plain(source, Sort::Any, "expression", self.model.present.is_some(), &[])
     }
 
     /// The reward structure with this name, or with this number, counted from 1.
@@ -191,11 +191,25 @@ impl<'a> Instance<'a> {
 
     /// A condition on the variables, which may use constants, formulas and labels.
     pub fn condition(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
-        self.plain(source, Sort::Bool, "condition", false)
+        self.plain(source, Sort::Bool, "condition", false, &[])
     }
 
-    fn plain(&self, source: &Arc<Source>, sort: Sort, what: &str, reads_time: bool) -> Result<(Expr, Span)> {
-        let (frame, term) = (self.scope.borrow().property_frame(source), lone_term(source)?);
+    /// As [`Self::expression`], but where the model keeps no time, `now` is parameter 0.
+    pub fn expression_of_time(&self, source: &Arc<Source>) -> Result<(Expr, Span)> {
+        let is_free = self.model.present.is_none() && !self.scope.borrow().is_declared("now");
+        let now = is_free.then(|| ("now", Expr::parameter(0, Type::Real)));
+        self.plain(source, Sort::Any, "expression", true, now.as_slice())
+    }
+
+    fn plain(
+        &self,
+        source: &Arc<Source>,
+        sort: Sort,
+        what: &str,
+        reads_time: bool,
+        locals: &[(&str, Expr)],
+    ) -> Result<(Expr, Span)> {
+        let (frame, term) = (self.scope.borrow().property_frame(source).given(locals), lone_term(source)?);
         let mut scope = self.scope.borrow_mut();
         scope.builder.spent = Spent::default();
         let (site, expr) = (frame.site(term.loc), scope.sorted(frame, &term, sort));
