@@ -11,6 +11,8 @@ pub const MAX_DEPTH: u32 = 10_000;
 const MAX_SIZE: u32 = 2_000_000;
 /// Nodes that are built for a model or a property, which bounds memory.
 const MAX_BUILT: usize = 20_000_000;
+/// What each row of a table adds to that, as a model may be as large as its data.
+const BUILT_FOR_ROW: usize = 1_000;
 /// Nodes of a model or a property, counting shared ones at each use, which bounds the time of a pass over them.
 const MAX_EXPANDED: usize = 500_000_000;
 
@@ -19,6 +21,8 @@ const MAX_EXPANDED: usize = 500_000_000;
 pub struct Spent {
     pub built: usize,
     pub expanded: usize,
+    /// The rows of the tables that the model is built from.
+    pub rows: usize,
 }
 
 impl Builder {
@@ -26,9 +30,10 @@ impl Builder {
     pub fn spend<S: Site>(&mut self, site: S, nodes: usize) -> Result<()> {
         budget::spend(nodes)?;
         self.spent.built += nodes;
-        let limit = match (self.spent.built > MAX_BUILT, self.spent.expanded > MAX_EXPANDED) {
+        let most_built = MAX_BUILT.saturating_add(self.spent.rows.saturating_mul(BUILT_FOR_ROW));
+        let limit = match (self.spent.built > most_built, self.spent.expanded > MAX_EXPANDED) {
             (false, false) => return Ok(()),
-            (true, _) => MAX_BUILT,
+            (true, _) => most_built,
             (_, true) => MAX_EXPANDED,
         };
         let parts = S::DIALECT.abbreviations;

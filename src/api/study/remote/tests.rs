@@ -103,6 +103,29 @@ fn a_sweep_of_several_properties_gives_what_one_thread_gives() {
 }
 
 #[test]
+fn tables_and_included_files_travel_with_the_job() {
+    let folder = tempfile::tempdir().unwrap();
+    let files =
+        [("lib", "table t[id] from \"t.csv\" : double p;"), ("t.csv", "id,p\na,0.25"), ("props", "const K = 2;")];
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    let input = |text| Input::text(&folder.path().join("m").to_string_lossy(), text).unwrap();
+    let model = "dtmc include \"lib\"; module m s : bool; [] true -> p[\"a\"] : (s'=true) + else : true; endmodule";
+    let study = Study::new(input(model)).load().unwrap().study().properties(input("include \"props\";"));
+    // Only a rank that is sent the model's files can now build it.
+    ["lib", "t.csv"].iter().for_each(|name| std::fs::remove_file(folder.path().join(name)).unwrap());
+    let report = on_ranks_as_alone(&study.formula("P=? [ F<=K s ]"), 1_000_000);
+    assert!((report.answers[0].value.unwrap() - 7.0 / 16.0).abs() < 0.003);
+}
+
+#[test]
+fn every_rank_draws_the_same_models() {
+    let model = "dtmc random int n = uniform_int(1, 3); module m[i : 1..n] s[i] : bool; [] true -> true; endmodule
+        rewards true : n; endrewards";
+    let report = on_ranks_as_alone(&Study::new(Input::text("m", model).unwrap()).formula("R=? [ I=0 ]"), 1_200);
+    assert!((report.answers[0].value.unwrap() - 2.0).abs() < 0.1);
+}
+
+#[test]
 fn observations_are_pooled_as_on_one_thread() {
     let formulas = ["quantile{\"height\", 0.9}=? [ C<=9 ]", "mean{\"height\"}=? [ C<=5 ]"];
     let report = on_ranks_as_alone(&walk("0.5", 99, &formulas), 100_000);

@@ -27,6 +27,7 @@ pub fn build<'a>(
     scope.builder.model.keys = Arc::clone(&file.tables.keys);
     scope.builder.model.redrawn = scope.random.seed.and(file.first_random());
     scope.random.given = given.to_vec();
+    scope.builder.spent.rows = file.tables.all.iter().map(|table| table.rows.len()).sum();
     scope.declare_tables(file)?;
     file.definitions.iter().try_for_each(|definition| scope.define(frame, definition))?;
     let modules = expand_renamings(scope, file)?;
