@@ -1,7 +1,7 @@
 //! Repeats tests and intervals where the truth is known, and prints their error rates beside the stated ones.
 //!
 //! `cargo bench --bench coverage` prints the tables of `results/statistics.md`. It fails if a sound method errs more
-//! often than chance can explain. With `-- rare` or `-- observations` it prints only that table.
+//! often than chance can explain. With `-- rare`, `-- observations` or `-- studies` it prints only that table.
 
 use std::f64::consts::{E, LN_10, SQRT_2};
 use std::process::ExitCode;
@@ -177,6 +177,70 @@ fn rare_events() {
     }
 }
 
+/// Is busy with the chance 0.029 (1 - exp(-t)).
+const IDLE_SERVER: &str = "ctmc const int ROOM;
+    module server n : [0..ROOM]; [] n=0 -> 0.029 : (n'=1); [] n>0 -> 0.971 : (n'=0); endmodule";
+/// A bracket is a dozen tests, each of which is compiled.
+const STUDY_REPEATS: [u64; 2] = [1000, 300];
+
+/// Differences, brackets and series. Says whether the sound ones err seldom enough.
+fn studies() -> bool {
+    println!("\n| Study | Guarantee | Repeats | Stated error | Measured | Mean half-width | Mean paths |");
+    println!("|---|---|--:|--:|--:|--:|--:|");
+    let row = |case: &str, study: Study, truth: f64, set: &(dyn Fn(&mut Options) + Sync)| {
+        let once = |seed| {
+            let mut options = Options::default();
+            (options.alpha, options.beta, options.confidence) = (ERROR, ERROR, 1.0 - ERROR);
+            (options.seed, options.threads) = (seed, Some(1));
+            set(&mut options);
+            let answer = study.check(&options, &Control::default()).unwrap().answers.pop().unwrap();
+            let (lower, upper, guarantee) = match &answer.difference {
+                Some(difference) => (difference.lower, difference.upper, difference.guarantee),
+                None => (answer.lower.unwrap(), answer.upper.unwrap(), answer.guarantee.unwrap()),
+            };
+            (lower > truth || upper < truth, (upper - lower) / 2.0, answer.samples.unwrap(), guarantee)
+        };
+        let repeats = STUDY_REPEATS[usize::from(case.starts_with("least") || case.starts_with("greatest"))];
+        let found: Vec<_> = (0..repeats).into_par_iter().map(once).collect();
+        let wrong = found.iter().filter(|found| found.0).count() as u64;
+        let width = found.iter().map(|found| found.1).sum::<f64>() / repeats as f64;
+        let paths = found.iter().map(|found| found.2).sum::<u64>() / repeats;
+        let (guarantee, rate) =
+            (found.iter().map(|found| found.3).max().unwrap(), 100.0 * wrong as f64 / repeats as f64);
+        let (name, stated) = (guarantee.name(), 100.0 * ERROR);
+        println!("| {case} | {name} | {repeats} | {stated}% | {rate:.1}% | {width:.4} | {paths} |");
+        wrong == 0 || guarantee == Guarantee::Asymptotic || Binomial::new(ERROR, repeats).unwrap().sf(wrong - 1) > 1e-4
+    };
+    let study = |model: &str| Study::new(Input::text("model", model).unwrap());
+    let mut held = true;
+    for (model, formula, [base, p], truth, width) in [
+        (COIN, "P=? [ X s=1 ]", [0.8, 0.81], 0.01, 0.005),
+        (COIN, "P=? [ X s=1 ]", [0.3, 0.7], 0.4, 0.02),
+        (TOSSES, "R=? [ C<=11 ]", [0.3, 0.35], 0.5, 0.05),
+        (TOSSES, "T=? [ F heads ]", [0.1, 0.101], 1.0 / 0.101 - 10.0, 0.05),
+        (TOSSES, "T=? [ F heads ]", [0.1, 0.2], -5.0, 0.25),
+        (TOSSES, "R=? [ C<=11 ] / T=? [ F heads ]", [0.3, 0.35], 10.0 * (0.35 * 0.35 - 0.09), 0.02),
+    ] {
+        let study = study(model).constant("p", p).versus("p", base).formula(formula);
+        let case = format!("difference of `{formula}`, {p} against {base}");
+        held &= row(&case, study, truth, &|options| options.width = Some(width));
+    }
+    for delta in [0.02, 0.1] {
+        let study = study(TOSSES).formula("P>=0.5 [ F<=2 heads ]").least("p", 0.01, 0.9);
+        let case = format!("least p with `P>=0.5 [ F<=2 heads ]`, delta {delta}");
+        held &= row(&case, study, 1.0 - 0.5f64.sqrt(), &|options| options.delta = Some(delta));
+    }
+    let greatest = study(TOSSES).formula("T>=3 [ F heads ]").greatest("p", 0.1, 0.9);
+    held &=
+        row("greatest p with `T>=3 [ F heads ]`, delta 0.2", greatest, 1.0 / 3.0, &|options| options.delta = Some(0.2));
+    for (room, paths) in [(1, 2000), (8, 10_000), (1000, 2000), (1000, 10_000)] {
+        let study = study(IDLE_SERVER).constant("ROOM", room).series(&["n"], &[], 2.0, Some(0.5));
+        let case = format!("series, mean at time 2 of a value from 0 to {room}");
+        held &= row(&case, study, 0.029 * (1.0 - f64::exp(-2.0)), &|options| options.samples = Some(paths));
+    }
+    held
+}
+
 fn main() -> ExitCode {
     if std::env::args().any(|argument| argument == "rare") {
         rare_events();
@@ -184,6 +248,9 @@ fn main() -> ExitCode {
     }
     if std::env::args().any(|argument| argument == "observations") {
         return if observations() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
+    if std::env::args().any(|argument| argument == "studies") {
+        return if studies() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
     }
     let mut held = true;
     heading("Test");
@@ -217,6 +284,7 @@ fn main() -> ExitCode {
     let misses = |answer: &Answer| answer.lower > Some(0.02) || answer.upper < Some(0.02);
     held &= row("`P=? [ X s=1 ]`, relative width 0.1, true 0.02", &answers, misses, 1.0, 0.002);
     held &= observations();
+    held &= studies();
     rare_events();
     if held { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
