@@ -78,6 +78,9 @@ pub fn without_filters<'a>(
 fn is_identity(filter: &Filter, model: &Model, initial: &[i64], span: &Span) -> bool {
     use FilterKind::*;
     let keeps_value = matches!(filter.kind, State | Values | First | ForAll | Exists | Min | Max | Average | Sum);
+    if model.network_form().is_some() && filter.states.as_plain() == Some(&model.initial_condition()) {
+        return keeps_value && model.start.is_empty() && matches!(model.initial, Initial::State(_));
+    }
     // Any other condition may also hold at later values of the clocks.
     let fixes_clocks = |states: &Expr| model.clock_ids().next().is_none() || *states == model.initial_condition();
     filter.states.as_plain().filter(|states| keeps_value && model.start.is_empty() && fixes_clocks(states)).is_some_and(

@@ -12,6 +12,10 @@ const EFFORT: u64 = 30_000_000;
 /// [`Ranges`] is linear in the variables that it narrows.
 const MOST_NARROWED: usize = 64;
 
+/// The fault that stands for `"init"` where no condition on variables and clocks tells the initial states from others.
+const HIDDEN_START: &str =
+    "where timers run or initial values are drawn, the label \"init\" can only be the states of a filter";
+
 type Range = (i64, i64);
 
 /// Iterates over the states within the variables' ranges, with clocks at zero, that satisfy a condition.
@@ -147,8 +151,8 @@ impl Iterator for Solutions<'_> {
 impl Model {
     /// The built-in label `"init"`. In a `pta` it ceases to hold as soon as time passes.
     pub fn initial_condition(&self) -> Expr {
-        if !self.start.is_empty() {
-            return Expr::fail(Type::Bool, "the label \"init\" is not defined where initial values are drawn".into());
+        if !self.start.is_empty() || self.has_timers() {
+            return Expr::fail(Type::Bool, HIDDEN_START.into());
         }
         let is_now = |clock| self.present.as_ref().is_some_and(|present| present.now == clock);
         let at_zero = self.clock_ids().filter(|&clock| !self[clock].is_hidden() || is_now(clock)).map(|clock| {
@@ -182,8 +186,12 @@ impl Model {
             Initial::State(state) => state,
             Initial::Satisfying { condition, .. } => return condition.clone(),
         };
+        let flows: hashbrown::HashMap<_, _> = self.flows.iter().map(|flow| (flow.named, flow.variable)).collect();
         Expr::all(self.var_ids().zip(state).map(|(variable, &slot)| {
-            let (read, value) = (self.read(variable), Value::from_slot(self[variable].domain.ty(), slot));
+            let (read, value) = (
+                self.read(*flows.get(&variable).unwrap_or(&variable)),
+                Value::from_slot(self[variable].domain.ty(), slot),
+            );
             match value {
                 _ if self[variable].domain == Domain::Clock || self[variable].is_hidden() => Expr::bool(true),
                 Value::Bool(true) => read,
@@ -195,6 +203,11 @@ impl Model {
 }
 
 impl Expr {
+    /// Whether it is the label `"init"` of a model with timers or drawn initial values.
+    pub fn is_hidden_start(&self) -> bool {
+        matches!(self.node(), Node::Fail(message) if **message == HIDDEN_START)
+    }
+
     /// Puts in the slots that are known of variables other than clocks.
     pub fn with_values(&self, value: impl Fn(VarId) -> Option<i64> + Copy) -> Expr {
         self.substitute(&mut |e| match *e.node() {

@@ -67,8 +67,7 @@ fn a_trace_names_what_moved_and_what_changed() {
     let trace = simulate(METRONOME, "", "--json --until 5 --show 2*n").exits(0).json();
     let moved = json!([{"module": "clockwork", "line": 6}, {"module": "bell", "line": 11}]);
     let changed = json!({"n": 2, "x": 0.0, "odd": false});
-    let step =
-        json!({"step": 2, "time": 4.0, "action": "tick", "moved": moved, "changed": changed, "shown": {"2*n": 4}, "heard": [], "queues": {}});
+    let step = json!({"step": 2, "time": 4.0, "action": "tick", "moved": moved, "changed": changed, "shown": {"2*n": 4}, "heard": [], "queues": {}});
     assert_eq!(trace["steps"][2], step);
     assert_eq!(trace["end"], json!({"reason": "time", "steps": 2, "time": 5.0}));
     assert_eq!(simulate(METRONOME, "", "--json --steps 1").json()["end"]["reason"], "steps");

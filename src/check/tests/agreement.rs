@@ -102,7 +102,7 @@ fn network(kind: ModelType, choices: bool, stream: &mut Stream) -> String {
             module += &format!("{head} {guard}{after} -> {update};\n");
         }
         if choices && own == "1" {
-            let (invariant, guard) = (pick(&["x#<=2", "x#<=1"]), pick(&["x#>=1", "x#>=0"]));
+            let (invariant, guard) = (pick(&["x#<=2", "x#<=3"]), pick(&["x#>=1", "x#>=2"]));
             module = module.replacen(";\n", "; x# : clock;\n", 1);
             module = module.replacen("[s#] ", &format!("invariant {invariant} endinvariant\n[s#] "), 1);
             module += &format!("[c#] {guard} -> (x#'=0) & (n#'=next(n#));\n");

@@ -259,6 +259,19 @@ fn an_optimum_over_no_choices_is_sampled() {
 }
 
 #[test]
+fn init_is_only_the_start_while_timers_run() {
+    let filter = "filter(max, P=? [ F<=1 won>0 ], \"init\")";
+    assert_values(TIE, &exact(), &[(filter, 1.0 / 3.0)]);
+    assert_covers(&ask(TIE, filter, &sampled()).unwrap(), 1.0 / 3.0);
+    assert_refused(TIE, "P=? [ F=1 \"init\" ]", &sampled(), "states of a filter", 1);
+    assert_values(COUPONS, &exact(), &[("filter(count, at<2, \"init\")", 2.0)]);
+    let flow = "pta module m v : double init 4 rate -1; endmodule";
+    for (property, truth) in [("P=? [ \"init\" ]", 1.0), ("P=? [ F[1,2] \"init\" ]", 0.0)] {
+        assert_eq!(ask(flow, property, &sampled()).unwrap().value, Some(truth));
+    }
+}
+
+#[test]
 fn built_in_adversaries_compete_beside_timers() {
     let model =
         "pta module m won : [0..2]; x : clock; [] won=0 after 2 -> (won'=1); [] won=0 & x>=1 -> (won'=2); endmodule";

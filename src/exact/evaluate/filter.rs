@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::logic::{Filter, FilterKind};
 use crate::mdp::Values;
-use crate::model::{Comparison, Type};
+use crate::model::{Comparison, Expr, Type};
 
 /// Whether the result is the same in every state.
 pub fn is_one_value(filter: &Filter) -> bool {
@@ -73,6 +73,9 @@ pub fn values(
 }
 
 fn members(checker: &Checker, filter: &Filter, span: &Span, precision: f64) -> Result<Vec<u32>> {
+    if filter.states.as_plain().is_some_and(Expr::is_hidden_start) {
+        return Ok(checker.space.initial.clone());
+    }
     let set = checker.satisfying(&filter.states, span, precision)?;
     let counts = |&state: &usize| set[state] && !checker.space.is_auxiliary(state);
     let states: Vec<u32> = (0..set.len()).filter(counts).map(|state| state as u32).collect();
