@@ -6,7 +6,7 @@ use super::{
     ActionId, Branch, Command, CommandId, Comparison, Draw, Expr, Model, Node, Op, RewardItem, Synchronisation, Type,
     Value, VarId,
 };
-use crate::base::error::{Error, Result};
+use crate::base::error::Error;
 use crate::base::source::Span;
 
 /// `after DELAY`. Its command has a port and a synchronisation of its own, and no transition of that picks a moment.
@@ -116,19 +116,6 @@ impl Queue {
     pub fn variables(&self) -> impl Iterator<Item = VarId> {
         [self.head, self.size].into_iter().chain(self.fields.iter().flatten().copied())
     }
-
-    /// As `[(3, 0.5), (1, 2)]`, or `[3, 1]` with one field.
-    pub fn show(&self, model: &Model, state: &[i64]) -> String {
-        let entry = |place: i64| {
-            let value = |cells: &Vec<VarId>| {
-                let cell = cells[(state[self.head.index()] + place) as usize % cells.len()];
-                Value::from_slot(model[cell].domain.ty(), state[cell.index()]).to_string()
-            };
-            let values = self.fields.iter().map(value).collect::<Vec<_>>().join(", ");
-            if self.fields.len() == 1 { values } else { format!("({values})") }
-        };
-        format!("[{}]", (0..state[self.size.index()]).map(entry).collect::<Vec<_>>().join(", "))
-    }
 }
 
 impl Command {
@@ -185,11 +172,6 @@ impl Model {
 
     pub fn network_form(&self) -> Option<(Form, &Span)> {
         self.network_forms().next()
-    }
-
-    /// Refuses a model with any such form on behalf of `who`.
-    pub fn require_plain(&self, who: &str) -> Result<()> {
-        self.network_form().map_or(Ok(()), |(form, span)| Err(form.refused_by(who, span)))
     }
 }
 

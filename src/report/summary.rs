@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::FORMAT_VERSION;
-use crate::model::{Domain, Model};
+use crate::model::{Domain, Model, VarId};
 use crate::syntax::Outline;
 
 /// A description of a model, from [`Study::summary`](crate::Study::summary).
@@ -18,7 +18,8 @@ pub struct Summary {
 /// What is known only once the model is built.
 #[derive(Clone, Debug)]
 pub struct Contents {
-    variables: Vec<(String, Domain)>,
+    /// Each with its type.
+    variables: Vec<(String, String)>,
     actions: Vec<String>,
     commands: usize,
     observations: Vec<String>,
@@ -26,9 +27,16 @@ pub struct Contents {
 
 impl Contents {
     pub fn of(model: &Model) -> Self {
-        let shown = model.variables.iter().filter(|variable| !variable.is_hidden());
+        let parts = model.queues.iter().flat_map(|queue| queue.variables().map(move |part| (part, queue)));
+        let queues: hashbrown::HashMap<_, _> = parts.collect();
+        let shown = |id: VarId| match (queues.get(&id), &model[id]) {
+            (Some(queue), _) => {
+                (id == queue.size).then(|| (queue.name.clone(), format!("queue({})", model[id].domain.range().1)))
+            }
+            (None, variable) => (!variable.is_hidden()).then(|| (variable.name.clone(), declared(variable.domain))),
+        };
         Self {
-            variables: shown.map(|variable| (variable.name.clone(), variable.domain)).collect(),
+            variables: model.var_ids().filter_map(shown).collect(),
             actions: model.actions.clone(),
             commands: model.commands.len(),
             observations: model.observations.iter().map(|observation| observation.name.clone()).collect(),
@@ -58,7 +66,7 @@ impl Summary {
         text += &row("open constants", self.outline.open_constants.iter().map(|(name, ty)| format!("{name} : {ty}")));
         text += &row("modules", self.outline.modules.iter().cloned());
         if let Some(Contents { variables, actions, commands, .. }) = &self.contents {
-            text += &row("variables", variables.iter().map(|(name, domain)| format!("{name} : {}", declared(*domain))));
+            text += &row("variables", variables.iter().map(|(name, ty)| format!("{name} : {ty}")));
             text += &row("actions", actions.iter().cloned());
             text += &row("commands", std::iter::once(commands.to_string()));
         }
@@ -79,7 +87,7 @@ impl Summary {
     pub fn to_json(&self) -> String {
         let typed = |name: &str, ty: String| json!({ "name": name, "type": ty });
         let variables = |contents: &Contents| -> Json {
-            contents.variables.iter().map(|(name, domain)| typed(name, declared(*domain))).collect()
+            contents.variables.iter().map(|(name, ty)| typed(name, ty.clone())).collect()
         };
         let contents = self.contents.as_ref();
         let summary = json!({

@@ -144,6 +144,9 @@ pub(super) fn lower(model: &mut Cow<Model>, mut lowering: Lowering) -> Result<()
 /// A branch for each value of the first draw.
 fn split(mut branch: Branch, ranges: &Ranges, lowering: &mut Lowering) -> Result<Vec<Branch>> {
     let draw = branch.draws.remove(0);
+    if !draw.distribution.has_finite_support() {
+        return Err(draw.refused_by(lowering.who));
+    }
     branch.assignments.retain(|assignment| assignment.variable != draw.variable);
     let is_suited = ranges.simplify(&suits(&draw));
     let values = match draw.when.as_bool() == Some(false) || is_suited.as_bool() == Some(false) {
