@@ -89,6 +89,15 @@ impl Error {
         matches!(self.kind(), ErrorKind::Limit | ErrorKind::Interrupted)
     }
 
+    pub(crate) fn span(&self) -> Option<&Span> {
+        self.0.span.as_ref()
+    }
+
+    /// Whether the help sends the reader to an engine.
+    pub(crate) fn offers_engine(&self) -> bool {
+        self.0.help.as_ref().is_some_and(|help| help.contains("option `engine="))
+    }
+
     pub(crate) fn lies_in(&self, span: &Span) -> bool {
         self.0.span.as_ref().is_some_and(|own| span.contains(own))
     }

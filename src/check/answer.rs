@@ -61,6 +61,8 @@ pub struct Answer {
     pub verdict: Option<bool>,
     /// The estimate, or the exact value.
     pub value: Option<f64>,
+    /// The text key of a table that the value stands for, as with `argmax`.
+    pub key: Option<String>,
     /// The lower end of the interval, or a true lower bound from the exact engine.
     pub lower: Option<f64>,
     /// The upper end, or a true upper bound.
@@ -312,6 +314,7 @@ impl Answer {
             yes_or_no: false,
             verdict: None,
             value: None,
+            key: None,
             lower: None,
             upper: None,
             confidence: None,

@@ -158,7 +158,7 @@ impl Results {
         }
         if args.assert == Some(Assertion::Proved) {
             for answer in report.answers.iter().filter(|answer| is_unproved(answer)) {
-                let remedy = "help: --engine zones proves bounds in dense time, and --engine exact with whole delays";
+                let remedy = "help: --engine zones proves bounds in dense time if there is no timer, and --engine exact with whole delays";
                 tell("error", format!("{} holds only for the adversaries tried\n  {remedy}", answer.property));
             }
         }

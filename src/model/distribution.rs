@@ -19,9 +19,14 @@ pub struct Draw {
 impl Draw {
     /// The refusal of this draw by `who`, an engine or a writer that must list all successors.
     pub fn refused_by(&self, who: &str) -> Error {
-        Error::unsupported(format!("{who} cannot take a sample of the distribution {}", self.distribution.name()))
+        let name = self.distribution.name();
+        let error = Error::unsupported(format!("{who} cannot take a sample of the distribution {name}"))
             .at(&self.span)
-            .help("simulate the model, with option `engine=sim` and a built-in adversary")
+            .help("simulate the model, with option `engine=sim` and a built-in adversary");
+        if self.distribution.has_finite_support() {
+            return error;
+        }
+        error.note(format!("{name} has infinitely many values, which cannot be listed, whatever is done with them"))
     }
 }
 

@@ -143,6 +143,9 @@ impl Estimate {
 }
 
 pub fn estimate(answer: &Answer) -> Option<Estimate> {
+    if let Some(key) = &answer.key {
+        return Some(Estimate { value: printable(key), interval: None });
+    }
     if let (Engine::Exact | Engine::Zones, Some(lower), Some(upper)) = (answer.engine, answer.lower, answer.upper)
         && lower < upper
     {

@@ -76,9 +76,13 @@ impl Event<'_> {
                 writer.write_record(header).expect("memory takes a row");
                 String::from_utf8_lossy(&writer.into_inner().expect("memory takes a row")).into_owned()
             }
-            Self::Row(time, values) => {
+            Self::Row(time, values, keys) => {
                 let number = |value: &Value| match *value {
                     Value::Bool(b) => format!(",{}", u8::from(b)),
+                    Value::Int(number) if let Some(text) = keys.text(number) => match cell(&json!(text)) {
+                        text if text.contains([',', '"', '\n']) => format!(",\"{}\"", text.replace('"', "\"\"")),
+                        text => format!(",{text}"),
+                    },
                     _ => format!(",{value}"),
                 };
                 format!("{time}{}\n", values.iter().map(number).collect::<String>())

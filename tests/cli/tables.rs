@@ -235,3 +235,23 @@ fn the_new_words_are_not_reserved() {
         formula card(int a) = a + table; module m text : [0..set] init set; endmodule";
     check(model, "card(text) + random*include + around", "").exits(0).prints(&["20"]);
 }
+
+#[test]
+fn a_value_that_is_a_text_key_is_shown_as_that() {
+    let model = "dtmc table node[id] from \"n.csv\" : double x; module m at : node init \"a\"; [] true -> (at'=\"b,c\"); endmodule";
+    let site = Site::with(&[("m", model), ("n.csv", "id;x\na;1\nb,c;2\n")]);
+    for engine in ["sim", "exact"] {
+        let line = format!("check m --engine {engine}");
+        site.run(&line, &["argmax(i : node, x[i])"], "").exits(0).prints(&["\n  b,c"]);
+        assert_eq!(site.run(&format!("{line} --json"), &["at"], "").exits(0).result()["value"], "a");
+    }
+    site.run("simulate m --steps 1 --csv -", &[], "").exits(0).prints(&["0,a\n1,\"b,c\"\n"]);
+}
+
+#[test]
+fn links_that_cannot_be_found_get_a_warning() {
+    let run = |links| Site::with(&[("site/links.csv", links)]).run("check site/m.prism", &["lost"], "");
+    run("src,dst,pdr\n104,100,0.9\n").complains(&["`link` shares no key with `node`"]);
+    run("src,dst,pdr\n").complains(&["links.csv has no rows"]);
+    assert_eq!(run(LINKS).exits(0).stderr, "");
+}

@@ -7,7 +7,7 @@ mod tests;
 
 use std::path::Path;
 
-use crate::base::error::{ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::exact::digital_mdp;
 use crate::logic::Property;
 use crate::model::{Model, ModelType};
@@ -59,10 +59,12 @@ pub(super) fn export(
     }
     let (mut model, kept) = instance.complete_model(file, &mut warnings);
     properties.iter_mut().for_each(|property| properties::renumber_rewards(&mut property.formula, &kept));
-    model = writable(&model, format, &mut warnings)?;
+    model = writable(&model, format, &mut warnings).map_err(|error| with_other_format(error, &model))?;
     if is_digital {
         let pta = model;
-        model = digital_mdp(&pta, &mut warnings)?;
+        model = digital_mdp(&pta, &mut warnings).map_err(|error| {
+            if error.offers_engine() { error.help("export the pta itself, without option `digital`") } else { error }
+        })?;
         properties.retain_mut(|property| {
             let refusal = properties::make_digital(&mut property.formula, &pta, &model).err();
             warnings.extend(refusal.as_ref().map(|error| write::property_left_out(property, error)));
@@ -89,12 +91,25 @@ pub(super) fn export(
     Ok(Export { text, properties, warnings })
 }
 
+/// An export has no engine to choose, so its refusal names a format that takes the model, if there is one.
+fn with_other_format(error: Error, model: &Model) -> Error {
+    if !error.offers_engine() {
+        return error;
+    }
+    let takes = |format| writable(model, format, &mut Vec::new()).is_ok();
+    error.help(if takes(Format::Jani) {
+        "write it with option `to=jani`"
+    } else if takes(Format::Dot) {
+        "only a picture can show this, with option `to=dot`; `check` and `simulate` take the model as it is"
+    } else {
+        "no format of an export has this; `check` and `simulate` take the model as it is"
+    })
+}
+
 /// The model in the forms that a format has.
 fn writable(model: &Model, format: Format, warnings: &mut Vec<String>) -> Result<Model> {
     let plain = match format {
-        Format::Prism => model.plain("a model in the PRISM language", |_| false).map_err(|error| {
-            if model.network_form().is_none() { error.help("write it with option `to=jani`") } else { error }
-        }),
+        Format::Prism => model.plain("a model in the PRISM language", |_| false),
         // Only a timed model samples there, and it does so whatever the state is.
         Format::Jani => {
             model.plain("a JANI model", |draw| model.kind == ModelType::Pta && draw.when.as_bool() == Some(true))

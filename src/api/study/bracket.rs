@@ -72,7 +72,7 @@ pub fn check(parsed: &Parsed, sought: &Sought, options: &Options, control: &Cont
         let texts = given.iter().map(|(name, value)| (name.clone(), points::text(value)));
         let constants = texts.chain([(sought.constant.clone(), value.to_owned())]).collect();
         let study = Study { constants, designs: Vec::new(), ..parsed.study.clone() };
-        let mut report = sweep::check(&Parsed::new(&study)?, options, control)?;
+        let mut report = sweep::check(&Parsed::for_check(&study, options)?, options, control)?;
         check::add_new_kinds(warnings, report.warnings);
         report.failures.pop().map_or_else(|| Ok(report.answers.remove(0)), |failure| Err(failure.error))
     };

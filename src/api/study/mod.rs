@@ -121,7 +121,7 @@ impl Study {
     /// Validates the model and describes it. Where constants lack values, it goes as far as it can without them.
     pub fn summary(&self) -> Result<Summary> {
         within_memory(|| {
-            let parsed = Parsed { study: self, model: self.parse_model()?, files: Vec::new() };
+            let parsed = Parsed { study: self, model: self.parse_model()?, files: Vec::new(), lends_time: false };
             let contents = match parsed.instance() {
                 Ok(instance) => Some(Contents::of(instance.model())),
                 Err(error) if error.kind() == ErrorKind::MissingConstant => None,
@@ -190,7 +190,8 @@ impl Study {
             return Err(Error::input(what).help("ask for each in a run of its own"));
         }
         within_limits(options, control, || {
-            let parsed = &Parsed::new(self)?;
+            let is_series = matches!(self.designs.first(), Some(Design::Series(_)));
+            let parsed = &if is_series { Parsed::new(self) } else { Parsed::for_check(self, options) }?;
             match self.designs.first() {
                 None => sweep::check(parsed, options, control),
                 Some(Design::Versus(baseline)) => versus::check(parsed, baseline, options, control),

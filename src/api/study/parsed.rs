@@ -8,7 +8,7 @@ use crate::api::points::{Point, Sweep};
 use crate::base::budget;
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
-use crate::check::{Control, Job, Options};
+use crate::check::{Control, Engine, Job, Options};
 use crate::logic::Property;
 use crate::model::{Expr, ModelType};
 use crate::semantics::{CustomAdversary, Stream};
@@ -19,6 +19,8 @@ pub struct Parsed<'a> {
     pub model: Arc<ModelFile>,
     /// The property files, and then each formula as a file of its own.
     pub files: Vec<PropertyFile>,
+    /// Whether the chosen properties may read the time where the model does not.
+    pub lends_time: bool,
 }
 
 impl<'a> Parsed<'a> {
@@ -29,7 +31,33 @@ impl<'a> Parsed<'a> {
             _ => Input::text(&format!("<formula {}>", index + 1), text),
         });
         let inputs = study.property_files.iter().cloned().map(Ok).chain(formulas);
-        Ok(Self { study, model, files: inputs.map(|input| foreign::properties(&input?.0)).collect::<Result<_>>()? })
+        let files = inputs.map(|input| foreign::properties(&input?.0)).collect::<Result<_>>()?;
+        Ok(Self { study, model, files, lends_time: false })
+    }
+
+    /// For checking the chosen properties. Other engines and saved adversaries would refuse all of them over one that
+    /// reads the time.
+    pub fn for_check(study: &'a Study, options: &Options) -> Result<Self> {
+        Ok(Self { lends_time: options.engine == Engine::Sim && study.adversary.is_none(), ..Self::new(study)? })
+    }
+
+    /// The instance at this point, with the present time if `ask` needs it.
+    pub fn able_to<'p, T>(
+        &'p self,
+        instance: Instance<'p>,
+        point: &Point,
+        ask: impl Fn(&Instance) -> Result<T>,
+    ) -> Result<Instance<'p>> {
+        instance.with_present_for(&self.model, &self.files, point, |instance| vec![ask(instance).err()])
+    }
+
+    fn for_properties<'p>(&'p self, instance: Instance<'p>, point: &Point) -> Result<Instance<'p>> {
+        if !self.lends_time {
+            return Ok(instance);
+        }
+        instance.with_present_for(&self.model, &self.files, point, |instance| {
+            self.study.chosen(instance).into_iter().flatten().map(|index| instance.property(index).err()).collect()
+        })
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -38,14 +66,15 @@ impl<'a> Parsed<'a> {
 
     pub fn at(&self, point: &Point) -> Result<Instance<'_>> {
         let shared = self.study.built.as_ref().map_or(Ok(None), |built| built.instance(&self.files, point))?;
-        shared.map_or_else(|| Instance::new(&self.model, &self.files, point), Ok)
+        self.for_properties(shared.map_or_else(|| Instance::new(&self.model, &self.files, point), Ok)?, point)
     }
 
     /// The instance of one path, where `random` constants decide the structure.
     pub fn drawn(&self, point: &Point, seed: u64, path: u64) -> Result<Instance<'_>> {
         let seed = Stream::derive_seed(Stream::derive_seed(seed, u64::from_le_bytes(*b"topology")), path);
         let note = format!("with the `random` constants of path {path}");
-        Instance::drawn(&self.model, &self.files, point, seed).map_err(|error| error.note(note))
+        let drawn = Instance::drawn(&self.model, &self.files, point, seed).map_err(|error| error.note(note))?;
+        self.for_properties(drawn, point)
     }
 
     /// For work that takes no sweep.

@@ -44,10 +44,10 @@ pub fn check(parsed: &Parsed, followed: &Followed, options: &Options, control: &
             columns(instance, &followed.expressions, &followed.rewards, read)
         };
         let redraw = |path| {
-            let own = parsed.drawn(point, options.seed, path)?;
+            let own = parsed.able_to(parsed.drawn(point, options.seed, path)?, point, columns)?;
             Ok((own.model().clone(), columns(&own)?, parsed.init(&own)?))
         };
-        let instance = parsed.at(point)?;
+        let instance = parsed.able_to(parsed.at(point)?, point, columns)?;
         let (columns, constants) = (columns(&instance)?, &[points::values(point)]);
         let series =
             |job: Job| check::series(&Job { constants, ..job }, &columns, &redraw, followed.until, followed.every);

@@ -29,7 +29,7 @@ impl Study {
         options.validate()?;
         trace.validate()?;
         within_limits(options, control, || {
-            let parsed = Parsed::new(self)?;
+            let parsed = if self.picks_properties() { Parsed::for_check(self, options) } else { Parsed::new(self) }?;
             let mut instance = parsed.instance()?;
             if let Some(point) = instance.redrawn_with() {
                 if trace.find.is_some() {
@@ -37,10 +37,14 @@ impl Study {
                 }
                 instance = parsed.drawn(&point, options.seed, trace.path)?;
             }
+            let shown = |instance: &Instance| {
+                let read = |text: &str| instance.expression(&Input::text("option `show`", text)?.0);
+                columns(instance, &trace.show, &trace.rewards, read)
+            };
+            let instance = parsed.able_to(instance, &self.given()?, shown)?;
             let chosen = if self.picks_properties() { self.chosen(&instance)? } else { Vec::new() };
             let properties = chosen.into_iter().map(|index| instance.property(index)).collect::<Result<Vec<_>>>()?;
-            let read = |text: &str| instance.expression(&Input::text("option `show`", text)?.0);
-            let shown = columns(&instance, &trace.show, &trace.rewards, read)?;
+            let shown = shown(&instance)?;
             let mut observer = |event: &Event| match event {
                 Event::End(finish) => {
                     let warnings = [parsed.warnings(), finish.warnings.clone()].concat();
@@ -65,7 +69,7 @@ pub fn columns(
     let model = instance.model();
     let mut columns = Vec::new();
     for text in expressions.iter().map(|text| text.trim()) {
-        // By its name alone a clock can be shown too, which no expression can read.
+        // By its name alone a clock can be shown without the model keeping the present time.
         let column = match model.var_ids().find(|&variable| model[variable].name == text) {
             Some(variable) => Column::Variable(variable),
             None => {

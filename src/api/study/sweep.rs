@@ -136,9 +136,12 @@ fn check_group(
     }
     let constants: &Vec<_> = &points.iter().map(|&point| points::values(&sweep.points[point])).collect();
     let origin = control.cluster.as_ref().map(|_| serde_json::json!(Origin::new(parsed, group)));
-    let checked = parsed.with_job(&first, options, control, |job| {
+    let mut checked = parsed.with_job(&first, options, control, |job| {
         Ok(check::check(&Job { constants, origin: origin.as_ref(), ..job }, &properties))
     })?;
+    for answer in checked.answers.iter_mut().flatten().filter(|answer| answer.lower == answer.upper) {
+        answer.key = answer.value.and_then(|value| first.model().keys.text(value as i64)).map(str::to_owned);
+    }
     found.add(sweep, &points, &properties, checked);
     Ok(())
 }

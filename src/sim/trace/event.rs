@@ -11,8 +11,8 @@ use crate::semantics::{Adversary, TimeGrid};
 pub enum Event<'a> {
     Start(Start<'a>),
     Step(Step<'a>),
-    /// A time, and a value for each column of the time series.
-    Row(f64, Vec<Value>),
+    /// A time, a value for each column of the time series, and the texts that some of those stand for.
+    Row(f64, Vec<Value>, &'a TextKeys),
     End(Finish),
 }
 

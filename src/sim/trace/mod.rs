@@ -305,7 +305,7 @@ impl Walk<'_, '_> {
         if let Some(present) = &self.trace.model.present {
             self.state[present.instant.index()] = self.now as i64;
         }
-        self.tell(Event::Row(self.time(), self.values(self.columns)?))
+        self.tell(Event::Row(self.time(), self.values(self.columns)?, &self.trace.model.keys))
     }
 
     fn tell(&mut self, event: Event) -> Result<()> {

@@ -17,7 +17,7 @@ impl Series {
     pub fn record(&mut self, event: &Event) -> usize {
         match event {
             Event::Start(start) => self.names = start.columns.iter().map(ToString::to_string).collect(),
-            Event::Row(time, values) => self.rows.push((*time, values.iter().map(|value| value.to_f64()).collect())),
+            Event::Row(time, values, _) => self.rows.push((*time, values.iter().map(|value| value.to_f64()).collect())),
             Event::Step(_) | Event::End(_) => {}
         }
         self.rows.len() * (1 + self.names.len())

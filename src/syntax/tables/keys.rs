@@ -22,9 +22,11 @@ pub fn gather(sheets: &[Sheet]) -> TextKeys {
             // Of addresses in hexadecimal, some look like numbers: 0010, 00A1 and 00E2.
             let is_hexadecimal = || {
                 let length = cells().next().map_or(0, str::len);
+                // With fewer digits than a short address, `01` is a number that was padded.
+                let is_address = |cell: &str| cell.contains(char::is_alphabetic) || (length >= 4 && cell.starts_with('0'));
                 length > 1
                     && cells().all(|cell| cell.len() == length && cell.bytes().all(|byte| byte.is_ascii_hexdigit()))
-                    && cells().any(|cell| cell.contains(char::is_alphabetic))
+                    && cells().any(is_address)
             };
             let is_text = match field.content {
                 Content::Key => !cells().any(is_number) || is_hexadecimal(),

@@ -2,6 +2,7 @@
 
 mod keys;
 mod layout;
+mod mismatch;
 mod numbers;
 #[cfg(test)]
 mod tests;
@@ -111,8 +112,11 @@ impl Tables {
         let sheets = sheets.collect::<Result<Vec<_>>>()?;
         let keys = keys::gather(&sheets);
         let contents = sheets.iter().map(|sheet| contents(sheet, &keys, warnings)).collect::<Result<Vec<_>>>()?;
+        warnings.extend(mismatch::respelt(&sheets, &keys));
         let table = |((schema, source), (rows, columns))| Table { schema, source, rows, columns };
-        Ok(Self { all: files.into_iter().zip(contents).map(table).collect(), keys: Arc::new(keys) })
+        let all: Vec<_> = files.into_iter().zip(contents).map(table).collect();
+        warnings.extend(mismatch::unconnected(&all));
+        Ok(Self { all, keys: Arc::new(keys) })
     }
 }
 

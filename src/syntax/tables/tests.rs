@@ -129,3 +129,25 @@ fn text_keys_are_kept_as_written_in_natural_order() {
     let (rows, warnings) = read(node, b"id,parent\na,\nb,a").unwrap();
     assert_eq!((rows.as_str(), warnings.len()), ("a: -; b: a", 1));
 }
+
+#[test]
+fn addresses_of_digits_keep_their_leading_zeros() {
+    let node = "table t[id] from \"t.csv\" : int v;";
+    assert_rows(node, "id,v\n0012001200120012,1\n9012001200120013,2", "0012001200120012: 1; 9012001200120013: 2");
+    assert_rows(node, "id,v\n0002,1\n0010,2", "0002: 1; 0010: 2");
+    assert_rows(node, "id,v\n02,1\n10,2", "2: 1; 10: 2");
+}
+
+#[test]
+fn two_spellings_of_a_key_get_a_warning() {
+    let warnings = |one, other| {
+        read("table t[text id] from \"t.csv\";", format!("id\n{one}\n{other}").as_bytes()).unwrap().1
+    };
+    for (one, other) in [("4b:0A", "4b:0a"), ("4b:0a", "4B-0A"), ("00:12:4b:0a", "0012.4b0a"), ("a:b", "ab"), ("0010", "10")] {
+        let start = format!("t.csv:3: the key `{other}` differs from `{one}` at t.csv:2");
+        assert!(matches!(&warnings(one, other)[..], [only] if only.starts_with(&start)), "{one} {other}");
+    }
+    for (one, other) in [("r1_11", "r11_1"), ("n1", "n10"), ("sink\n-1", "1"), ("0010", "0100")] {
+        assert_eq!(warnings(one, other), [""; 0]);
+    }
+}

@@ -61,7 +61,7 @@ pub fn serve(transport: &mut dyn Transport, identity: &str) -> Result<()> {
         let data = data.into_iter().map(|(name, text)| (name, text.input())).collect();
         let study = Study { property_files, formulas, selected, constants, data, init, ..Study::new(model.input()) };
 
-        let (parsed, sweep) = (Parsed::new(&study)?, Sweep::new(&study.constants)?);
+        let (parsed, sweep) = (Parsed::for_check(&study, &options)?, Sweep::new(&study.constants)?);
         let first = parsed.at(&sweep.points[group[0]])?;
         let properties = parsed.properties(&first, &sweep, &group, |_, _, _| {})?;
         let properties: Vec<_> = properties.into_iter().map(|(_, property)| property).collect();

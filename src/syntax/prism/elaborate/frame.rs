@@ -140,6 +140,14 @@ pub struct Place<'a> {
     loc: Loc,
 }
 
+impl Site for &Span {
+    const DIALECT: Dialect = Place::DIALECT;
+
+    fn span(self) -> Span {
+        self.clone()
+    }
+}
+
 impl Site for Place<'_> {
     const DIALECT: Dialect = Dialect {
         real: "double",

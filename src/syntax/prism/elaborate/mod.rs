@@ -42,7 +42,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::source::{Source, Span};
 use crate::logic::Property;
 use crate::model::builder::{Sort, Spent};
-use crate::model::{Expr, Model, RewardId, Type};
+use crate::model::{Expr, Model, ModelType, RewardId, Type};
 use crate::syntax::ModelFile;
 
 /// Moves a missing constant to the inner result, to be reported only where the value is used.
@@ -67,7 +67,7 @@ pub struct Instance<'a> {
 impl<'a> Instance<'a> {
     /// The property files share their names. A given value replaces the one in a file.
     pub fn new(file: &'a ModelFile, files: &'a [PropertyFile], given: &[(String, Expr)]) -> Result<Self> {
-        let plain = Self::build(file, files, given, None);
+        let plain = Self::build(file, files, given, None, None);
         let ModelFile::Prism(prism) = file else { return plain };
         if prism.first_random().is_none() || plain.as_ref().is_err_and(Error::is_stop) {
             return plain;
@@ -86,7 +86,30 @@ impl<'a> Instance<'a> {
 
     /// With numbers for the `random` constants, which the seed decides.
     pub fn drawn(file: &'a ModelFile, files: &'a [PropertyFile], given: &[(String, Expr)], seed: u64) -> Result<Self> {
-        Self::build(file, files, given, Some(seed))
+        Self::build(file, files, given, Some(seed), None)
+    }
+
+    /// The same model with the present time, if that mends what `ask` cannot have. A model keeps it only where it
+    /// must, as most engines refuse it. The files and values are those that this instance was made with.
+    pub fn with_present_for(
+        self,
+        file: &'a ModelFile,
+        files: &'a [PropertyFile],
+        given: &[(String, Expr)],
+        ask: impl Fn(&Self) -> Vec<Option<Error>>,
+    ) -> Result<Self> {
+        if self.model.kind != ModelType::Pta || self.model.present.is_some() || !matches!(file, ModelFile::Prism(_)) {
+            return Ok(self);
+        }
+        let faults = ask(&self);
+        let Some(span) = faults.iter().flatten().find_map(Error::span) else { return Ok(self) };
+        let seed = self.scope.borrow().random.seed;
+        let timed = Self::build(file, files, given, seed, Some(span))?;
+        let remaining = ask(&timed);
+        let is_same = |(before, after): (&Option<Error>, &Option<Error>)| {
+            before.as_ref().map(Error::message) == after.as_ref().map(Error::message)
+        };
+        Ok(if faults.iter().zip(&remaining).all(is_same) { self } else { timed })
     }
 
     /// The names of the properties that cannot be had, once for each family.
@@ -102,11 +125,12 @@ impl<'a> Instance<'a> {
         files: &'a [PropertyFile],
         given: &[(String, Expr)],
         seed: Option<u64>,
+        reads_time: Option<&Span>,
     ) -> Result<Self> {
         let mut scope = Scope::default();
         scope.random.seed = seed;
         let model = match file {
-            ModelFile::Prism(file) => model::build(&mut scope, file, files, given)?,
+            ModelFile::Prism(file) => model::build(&mut scope, file, files, given, reads_time)?,
             ModelFile::Jani(file) => {
                 let (model, imported) = file.instantiate(given)?;
                 scope.import(model, imported, files, given)?

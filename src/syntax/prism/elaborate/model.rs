@@ -11,16 +11,18 @@ use super::scope::Scope;
 use super::variables::Declaration;
 use super::{deferred, system};
 use crate::base::error::Result;
+use crate::base::source::Span;
 use crate::model::builder::{Builder, Sort};
 use crate::model::{Expr, Label, Model, ModuleId, RewardItem, Rewards};
 use crate::syntax::prism::ast::{self, DefinitionKind, Earner, PrismFile, PropertyFile};
 
-/// Builds the model, and leaves the scope ready for its properties.
+/// Builds the model, and leaves the scope ready for its properties. `reads_time` is where one needs the present time.
 pub fn build<'a>(
     scope: &mut Scope<'a>,
     file: &'a PrismFile,
     property_files: &'a [PropertyFile],
     given: &[(String, Expr)],
+    reads_time: Option<&Span>,
 ) -> Result<Arc<Model>> {
     let frame = Frame::of(file);
     scope.builder = Builder::new(file.kind);
@@ -54,6 +56,7 @@ pub fn build<'a>(
     add_labels(scope, file)?;
     add_rewards(scope, file)?;
     add_observations(scope, file)?;
+    reads_time.map(|span| scope.builder.now(span)).transpose()?;
     scope.builder.seal();
     let model = std::mem::take(&mut scope.builder).model;
     Ok(scope.finish(model))
