@@ -38,7 +38,7 @@ impl<'a> Parsed<'a> {
     /// For checking the chosen properties. Other engines and saved adversaries would refuse all of them over one that
     /// reads the time.
     pub fn for_check(study: &'a Study, options: &Options) -> Result<Self> {
-        Ok(Self { lends_time: options.engine == Engine::Sim && study.adversary.is_none(), ..Self::new(study)? })
+        Ok(Self { lends_time: options.engine == Engine::Simulation && study.adversary.is_none(), ..Self::new(study)? })
     }
 
     /// The instance at this point, with the present time if `ask` needs it.

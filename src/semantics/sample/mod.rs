@@ -39,8 +39,7 @@ impl Interpreter<'_> {
             let named =
                 draw.distribution.parameters().iter().zip(values).map(|(name, value)| format!("{name}={value}"));
             let (distribution, named) = (draw.distribution.name(), named.collect::<Vec<_>>().join(", "));
-            self.error(format_args!("{distribution}({named}) cannot be sampled"), &draw.span)
-                .help(format!(
+            self.error(format_args!("{distribution}({named}) cannot be sampled"), &draw.span).help(format!(
                 "{distribution} needs {requirement}; guard the command so that it draws only then, as in \
                  `[] r>0 after exponential(r)`"
             ))

@@ -23,7 +23,8 @@ pub fn gather(sheets: &[Sheet]) -> TextKeys {
             let is_hexadecimal = || {
                 let length = cells().next().map_or(0, str::len);
                 // With fewer digits than a short address, `01` is a number that was padded.
-                let is_address = |cell: &str| cell.contains(char::is_alphabetic) || (length >= 4 && cell.starts_with('0'));
+                let is_address =
+                    |cell: &str| cell.contains(char::is_alphabetic) || (length >= 4 && cell.starts_with('0'));
                 length > 1
                     && cells().all(|cell| cell.len() == length && cell.bytes().all(|byte| byte.is_ascii_hexdigit()))
                     && cells().any(is_address)

@@ -24,8 +24,12 @@ pub fn respelt(sheets: &[Sheet], texts: &TextKeys) -> Option<String> {
         return None;
     }
     let cells = sheets.iter().flat_map(|sheet| {
-        let cells = sheet.rows.iter().flat_map(move |row| row.cells.iter().zip(&sheet.schema.fields).map(move |cell| (row, cell)));
-        let keys = cells.filter(|(_, (cell, field))| matches!(field.content, Content::Key | Content::Text) && !cell.is_empty());
+        let cells = sheet
+            .rows
+            .iter()
+            .flat_map(move |row| row.cells.iter().zip(&sheet.schema.fields).map(move |cell| (row, cell)));
+        let keys = cells
+            .filter(|(_, (cell, field))| matches!(field.content, Content::Key | Content::Text) && !cell.is_empty());
         keys.map(move |(row, (cell, _))| (cell.as_str(), sheet, row))
     });
     let (mut seen, mut earliest) = (HashSet::new(), HashMap::new());
@@ -35,7 +39,8 @@ pub fn respelt(sheets: &[Sheet], texts: &TextKeys) -> Option<String> {
         // In a grid, `r1_11` and `r11_1` are two nodes.
         let within = |some: &[usize], all: &[usize]| some.iter().all(|cut| all.binary_search(cut).is_ok());
         let has_text = texts.number(earlier.0).or(texts.number(later.0)).is_some();
-        (earlier.0 != later.0 && has_text && (within(&cuts, known) || within(known, &cuts))).then_some([*earlier, later])
+        (earlier.0 != later.0 && has_text && (within(&cuts, known) || within(known, &cuts)))
+            .then_some([*earlier, later])
     });
     let [(earlier, first), (later, second)] = pairs.next()?.map(|(cell, sheet, row)| (cell, sheet.place(row)));
     let others = match pairs.count() {
@@ -54,7 +59,8 @@ pub fn unconnected(tables: &[Table]) -> impl Iterator<Item = String> {
         tables.iter().filter(|table| !table.rows.is_empty()).partition(|table| table.schema.keys == 1);
     let known: HashSet<i64> = nodes.iter().flat_map(|table| &table.rows).map(|keys| keys[0]).collect();
     let names = nodes.iter().map(|table| format!("`{}`", table.name())).collect::<Vec<_>>().join(" or ");
-    let is_apart = move |table: &&Table| !known.is_empty() && !table.rows.iter().flatten().any(|key| known.contains(key));
+    let is_apart =
+        move |table: &&Table| !known.is_empty() && !table.rows.iter().flatten().any(|key| known.contains(key));
     links.into_iter().filter(is_apart).map(move |table| {
         let (file, name) = (table.source.name(), table.name());
         format!("{file}: the table `{name}` shares no key with {names}; check that the files name the nodes alike")

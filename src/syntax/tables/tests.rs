@@ -140,10 +140,11 @@ fn addresses_of_digits_keep_their_leading_zeros() {
 
 #[test]
 fn two_spellings_of_a_key_get_a_warning() {
-    let warnings = |one, other| {
-        read("table t[text id] from \"t.csv\";", format!("id\n{one}\n{other}").as_bytes()).unwrap().1
-    };
-    for (one, other) in [("4b:0A", "4b:0a"), ("4b:0a", "4B-0A"), ("00:12:4b:0a", "0012.4b0a"), ("a:b", "ab"), ("0010", "10")] {
+    let warnings =
+        |one, other| read("table t[text id] from \"t.csv\";", format!("id\n{one}\n{other}").as_bytes()).unwrap().1;
+    for (one, other) in
+        [("4b:0A", "4b:0a"), ("4b:0a", "4B-0A"), ("00:12:4b:0a", "0012.4b0a"), ("a:b", "ab"), ("0010", "10")]
+    {
         let start = format!("t.csv:3: the key `{other}` differs from `{one}` at t.csv:2");
         assert!(matches!(&warnings(one, other)[..], [only] if only.starts_with(&start)), "{one} {other}");
     }
