@@ -1,7 +1,11 @@
 //! Failures for people.
 
+use hashbrown::HashMap;
+
 use super::{Failure, Report};
 use crate::base::error::ErrorKind;
+use crate::check::Engine;
+use crate::logic::Member;
 
 const MOST_NAMED: usize = 12;
 
@@ -18,9 +22,24 @@ impl Report {
                 None => groups.push((message, vec![failure])),
             }
         }
+        // In a cross-check, one engine may answer where the other fails.
+        let key = |name: &Option<String>, member: &Option<Member>, property: Option<&String>, point: String| {
+            (name.clone(), member.as_ref().map(|member| member.index.to_string()), property.cloned(), point)
+        };
+        let answers = self.answers.iter().filter(|_| !self.failures.is_empty());
+        let answered: HashMap<_, _> = answers
+            .map(|it| (key(&it.name, &it.member, Some(&it.property), self.point(&it.constants)), it.engine))
+            .collect();
+        let lost = |it: &&Failure| {
+            let from = match answered.get(&key(&it.name, &it.member, it.property.as_ref(), self.point(&it.constants))) {
+                None => "",
+                Some(Engine::Simulation) => " from the exact engine",
+                Some(_) => " from simulation",
+            };
+            Some(self.lost(it)? + from)
+        };
         let explain = |(mut message, group): (String, Vec<&Failure>)| {
-            let mut lost: Vec<String> =
-                group.iter().filter(|_| several).filter_map(|failure| self.lost(failure)).collect();
+            let mut lost: Vec<String> = group.iter().filter(|_| several).filter_map(lost).collect();
             // Two engines fail alike.
             lost.dedup();
             message.extend(lost.iter().take(MOST_NAMED).map(|what| format!("\n  no answer{what}")));

@@ -24,5 +24,5 @@ pub use parallel::batch::{Demand, Paths, Sample, Sampler};
 pub use parallel::estimator::{Estimator, StoppingRule};
 pub use parallel::{RemoteJob, Run, STACK_BYTES};
 pub use readings::Readings;
-pub use steady_state::{LongRun, TOLERANCE};
+pub use steady_state::{LongRun, TOLERANCE, drift_note};
 pub use trace::Series;

@@ -178,7 +178,15 @@ impl Joint {
 
     /// The parts share the error.
     fn level_of_each(&self) -> Level {
-        Level { error: self.error / self.marginals.len() as f64, is_repeated: self.threshold.is_some() }
+        Level {
+            error: self.error / self.marginals.len() as f64,
+            is_repeated: self.threshold.is_some(),
+            least: self.least_samples(),
+        }
+    }
+
+    fn least_samples(&self) -> f64 {
+        if self.marginals.iter().all(Marginal::has_long_paths) { normal::MIN_LONG_PATHS } else { normal::MIN_SAMPLES }
     }
 
     fn lack(&self) -> Option<Obstacle> {
@@ -205,14 +213,17 @@ impl Joint {
             interval: self.function.over(&bounds),
             above: None,
             obstacle: None,
-            few_samples: self.any(|marginal| !marginal.is_trusted()),
+            few_samples: self.any(|marginal| !marginal.is_trusted(level.least)),
             all_equal: self.any(Marginal::is_constant),
             loose_range: false,
+            trusted_early: false,
         };
         if !self.any(|marginal| !marginal.is_smooth()) && self.samples > 1 && self.function.is_steady(&bounds) {
             self.take_tangent(&mut found);
         }
         found.interval = found.interval.within(range).including(found.value);
+        let is_early = (level.least..normal::MIN_SAMPLES).contains(&(self.samples as f64));
+        found.trusted_early = is_early && !found.few_samples && self.guarantee == Guarantee::Asymptotic;
         (found, bounds)
     }
 
@@ -230,7 +241,9 @@ impl Joint {
         let critical_value = Level { error: self.error, ..self.level_of_each() }.critical_value(self.samples);
         let deviation = (tangent.variance() / self.samples as f64).sqrt();
         (found.method, found.interval) = ("delta-method", Interval::around(value, critical_value * deviation + slack));
-        found.few_samples = !normal::is_trusted(&tangent) || self.any(|marginal| !marginal.has_steady_count());
+        let least = self.least_samples();
+        found.few_samples =
+            !normal::is_trusted_from(least, &tangent) || self.any(|marginal| !marginal.has_steady_count(least));
         found.all_equal = tangent.all_equal();
     }
 
@@ -261,7 +274,7 @@ impl Joint {
             let asked = self.precision.half_width(value).max(distance);
             self.forecast = n as f64 * (found.interval.width() / 2.0 / asked).powi(2).max(1.1);
             if found.few_samples {
-                self.forecast = self.forecast.max(normal::samples_for_skewness(0.0));
+                self.forecast = self.forecast.max(self.least_samples());
             }
         }
         let end = self.forecast.min(100.0 * n as f64);

@@ -42,13 +42,17 @@ pub struct Level {
     pub error: f64,
     /// At all looks together, and not only at the last.
     pub is_repeated: bool,
+    /// The fewest samples at which a look counts.
+    pub least: f64,
 }
 
 impl Level {
     /// The standard errors that an interval reaches to either side.
     pub fn critical_value(self, samples: u64) -> f64 {
-        let quantile = if self.is_repeated { normal::repeated_quantile } else { normal::student_quantile };
-        quantile(samples, self.error)
+        match self.is_repeated {
+            true => normal::repeated_quantile(samples, self.least, self.error),
+            false => normal::student_quantile(samples, self.error),
+        }
     }
 }
 
@@ -190,21 +194,27 @@ impl Marginal {
         Interval::around(estimate, half_width)
     }
 
+    /// Whether its paths have many observations each.
+    pub fn has_long_paths(&self) -> bool {
+        let counts = if self.part.kind == Kind::Count { &self.tally } else { &self.counts };
+        counts.mean().is_some_and(|count| count >= normal::MIN_SAMPLES)
+    }
+
     /// Whether there are enough samples to act on its interval.
-    pub fn is_trusted(&self) -> bool {
+    pub fn is_trusted(&self, least: f64) -> bool {
         match (self.part.kind, &self.sketch, self.residuals()) {
             _ if !self.sequences.is_empty() || self.tally.infinite.is_some() => true,
             (Kind::Probability, ..) => true,
-            (Kind::Mean | Kind::Count, ..) => normal::is_trusted(&self.tally),
-            _ if !self.has_steady_count() => false,
-            (_, Some(sketch), _) => sketch.is_trusted(),
-            (.., residuals) => self.is_at_end() || residuals.as_ref().is_some_and(normal::is_trusted),
+            (Kind::Mean | Kind::Count, ..) => normal::is_trusted_from(least, &self.tally),
+            _ if !self.has_steady_count(least) => false,
+            (_, Some(sketch), _) => sketch.is_trusted(least),
+            (.., residuals) => self.is_at_end() || residuals.is_some_and(|it| normal::is_trusted_from(least, &it)),
         }
     }
 
     /// Whether enough paths have observations, if it is taken over those.
-    pub fn has_steady_count(&self) -> bool {
-        let needed = normal::samples_for_skewness(self.counts.skewness());
+    pub fn has_steady_count(&self, least: f64) -> bool {
+        let needed = normal::samples_for_skewness(least, self.counts.skewness());
         !self.pools_observations() || (self.observing > 0 && self.counts.decided as f64 >= needed)
     }
 

@@ -1,13 +1,9 @@
 //! Intervals for an expectation: sound where the values have a known range, and asymptotic elsewhere.
 
 use super::bernstein::Bernstein;
+use super::effort::Effort;
 use super::tally::Tally;
 use super::{Interval, Precision, normal};
-
-/// A range is too loose to use if it takes more samples than this, and ten times more than the normal interval.
-pub(super) const HOPELESS: f64 = 1e7;
-/// Even so, this many samples must have shown no sign of the extreme values that the range allows.
-pub(super) const BEFORE_GIVING_UP: u64 = 100_000;
 
 #[derive(Clone, Debug)]
 pub struct Mean {
@@ -51,8 +47,9 @@ impl Mean {
         }
     }
 
-    /// Prepares for the coming samples. There is no need to get narrower than `enough`.
-    pub fn aim(&mut self, tally: &Tally, precision: Precision, enough: f64) {
+    /// Prepares for the coming samples. There is no need to get narrower than `enough`. A range is given up if
+    /// it is too dear, and takes ten times the samples of the normal interval.
+    pub fn aim(&mut self, tally: &Tally, effort: Effort, precision: Precision, enough: f64) {
         if let Precision::Samples(n) = precision {
             if let Some(sequence) = &mut self.sequence {
                 sequence.aim(sequence.half_width_after(n as f64).max(enough));
@@ -65,8 +62,7 @@ impl Mean {
         let Some(sequence) = &mut self.sequence else { return };
         sequence.aim(target);
         let sound = sequence.samples_for(target);
-        let is_hopeless = target > 0.0 && sound > HOPELESS.max(10.0 * self.forecast);
-        if is_hopeless && tally.count() >= BEFORE_GIVING_UP && !self.keeps_range {
+        if target > 0.0 && sound > 10.0 * self.forecast && effort.rules_out(sound) && !self.keeps_range {
             (self.sequence, self.gave_up_range) = (None, true);
         } else {
             self.forecast = sound;
@@ -74,7 +70,9 @@ impl Mean {
     }
 
     fn quantile(&self, tally: &Tally) -> f64 {
-        let quantile = if self.repeated { normal::repeated_quantile } else { normal::student_quantile };
-        quantile(tally.count(), self.error)
+        match self.repeated {
+            true => normal::repeated_quantile(tally.count(), normal::MIN_SAMPLES, self.error),
+            false => normal::student_quantile(tally.count(), self.error),
+        }
     }
 }

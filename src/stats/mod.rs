@@ -4,6 +4,7 @@ mod bernstein;
 mod binomial;
 mod course;
 mod distribution;
+mod effort;
 mod function;
 mod joint;
 mod marginal;

@@ -8,7 +8,9 @@ use statrs::function::erf::{erfc, erfc_inv};
 use super::tally::Tally;
 use super::{Interval, last_where};
 
-const MIN_SAMPLES: f64 = 1000.0;
+pub const MIN_SAMPLES: f64 = 1000.0;
+/// Enough paths if each is itself made of [`MIN_SAMPLES`] observations, on average.
+pub const MIN_LONG_PATHS: f64 = 200.0;
 /// Equal samples say nothing of the variance, except that other values are rare.
 pub const MIN_EQUAL_SAMPLES: f64 = 10_000.0;
 /// Cochran's rule asks for 25 samples for each unit of squared skewness, at 95% confidence.
@@ -26,24 +28,32 @@ pub fn student_quantile(samples: u64, error: f64) -> f64 {
 }
 
 /// Robbins and Siegmund's boundary, which holds at all sample sizes from the least one on, taken together.
-pub fn repeated_quantile(samples: u64, error: f64) -> f64 {
+pub fn repeated_quantile(samples: u64, least: f64, error: f64) -> f64 {
     let crossing = |a: f64| erfc(a / SQRT_2) + 2.0 * a * (-a * a / 2.0).exp() / TAU.sqrt();
     let a = last_where(0.0, 40.0, |a| crossing(a) > error);
-    (a * a + (samples as f64 / MIN_SAMPLES).ln().max(0.0)).sqrt().max(student_quantile(samples, error))
+    (a * a + (samples as f64 / least).ln().max(0.0)).sqrt().max(student_quantile(samples, error))
 }
 
 /// How many samples like these it takes before their mean is close to normal.
 pub fn samples_to_trust(tally: &Tally) -> f64 {
-    if tally.all_equal() { MIN_EQUAL_SAMPLES } else { samples_for_skewness(tally.skewness()) }
+    samples_from(MIN_SAMPLES, tally)
 }
 
-pub fn samples_for_skewness(skewness: f64) -> f64 {
-    MIN_SAMPLES.max(SAMPLES_PER_SKEW * skewness * skewness)
+fn samples_from(least: f64, tally: &Tally) -> f64 {
+    if tally.all_equal() { MIN_EQUAL_SAMPLES } else { samples_for_skewness(least, tally.skewness()) }
+}
+
+pub fn samples_for_skewness(least: f64, skewness: f64) -> f64 {
+    least.max(SAMPLES_PER_SKEW * skewness * skewness)
 }
 
 /// Whether there are enough samples for their mean to be close to normal.
 pub fn is_trusted(tally: &Tally) -> bool {
-    tally.decided as f64 >= samples_to_trust(tally)
+    is_trusted_from(MIN_SAMPLES, tally)
+}
+
+pub fn is_trusted_from(least: f64, tally: &Tally) -> bool {
+    tally.decided as f64 >= samples_from(least, tally)
 }
 
 /// The mean, give or take so many standard errors. Undecided samples count as either end of the range.

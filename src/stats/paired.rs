@@ -3,7 +3,7 @@
 //! Where both are linear in their means, the difference is the mean of one number for each pair. Otherwise it is a
 //! function of the means of both sides, and their covariances enter by the delta method.
 
-use super::mean::{BEFORE_GIVING_UP, HOPELESS};
+use super::effort::Effort;
 use super::rule::{FIRST_LOOK, MEAN_NEAR_ZERO};
 use super::running::{LEAST_PATHS, Running, allowing_for_unseen};
 use super::{Conclusion, Guarantee, Interval, Joint, Linear, Obstacle, Precision, normal};
@@ -32,6 +32,8 @@ pub struct Paired {
     error: f64,
     values: Vec<[f64; 2]>,
     samples: u64,
+    /// What they have cost, if the caller tells.
+    pub steps: u64,
     next_look: u64,
     forecast: f64,
     obstacle: Option<Obstacle>,
@@ -72,6 +74,7 @@ impl Paired {
             error,
             values,
             samples,
+            steps: 0,
             next_look,
             forecast,
             obstacle,
@@ -187,11 +190,12 @@ impl Paired {
                 return false;
             }
             let spread = means[2].seen().1 - means[2].seen().0;
-            let may_give_up = self.insisted.is_none() && n >= BEFORE_GIVING_UP && !is_last && asked > 0.0;
+            let may_give_up = self.insisted.is_none() && !is_last && asked > 0.0;
             // The width that the range alone adds falls in proportion to the pairs.
             self.gave_up_range |= may_give_up
                 && means[2].is_bounded()
-                && means[2].range.width() * (2.0 / self.error).ln() / asked > HOPELESS
+                && Effort { samples: n, steps: self.steps }
+                    .rules_out(means[2].range.width() * (2.0 / self.error).ln() / asked)
                 && means[2].range.width() > 10.0 * spread;
         }
         let found = self.conclude();

@@ -105,9 +105,9 @@ impl Sketch {
     }
 
     /// Whether there are enough paths for their mean excess to be close to normal.
-    pub fn is_trusted(&self) -> bool {
+    pub fn is_trusted(&self, least: f64) -> bool {
         let skewness = |[_, squares, cubes]: Sums| cubes * self.paths.sqrt() / squares.powf(1.5);
-        self.centre.is_some_and(|centre| self.paths >= normal::samples_for_skewness(skewness(centre.sums)))
+        self.centre.is_some_and(|centre| self.paths >= normal::samples_for_skewness(least, skewness(centre.sums)))
     }
 
     /// The part of the interval that more paths would hardly narrow, once there are very many: a stretch without

@@ -1,11 +1,12 @@
 //! When to stop sampling, and what may be said then.
 
 use super::binomial::Trials;
+use super::effort::Effort;
 use super::mean::Mean;
 use super::proportion::{ANY_TIME, Proportion};
 use super::sprt::{Hypotheses, Sprt, Walk};
 use super::tally::Tally;
-use super::{Guarantee, Interval};
+use super::{Guarantee, Interval, normal};
 
 pub(super) const FIRST_LOOK: u64 = 8;
 /// After this many samples, a value that cannot be told from 0 is not pursued to a relative width.
@@ -118,6 +119,8 @@ pub struct Conclusion {
     pub all_equal: bool,
     /// For an asymptotic interval: a sound one was possible, but would take far more samples.
     pub loose_range: bool,
+    /// For an asymptotic interval: it is trusted sooner than others, because each path has many observations.
+    pub trusted_early: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -131,6 +134,8 @@ enum Method {
 #[derive(Clone, Debug)]
 pub struct Rule {
     tally: Tally,
+    /// What its samples have cost, if the caller tells.
+    pub steps: u64,
     until_look: u64,
     method: Method,
     precision: Precision,
@@ -169,6 +174,7 @@ impl Rule {
         let until_look = FIRST_LOOK.min(precision.last_sample());
         Self {
             tally: Tally::default(),
+            steps: 0,
             until_look,
             method,
             precision,
@@ -290,6 +296,7 @@ impl Rule {
             few_samples: false,
             all_equal: false,
             loose_range: false,
+            trusted_early: false,
         };
         match (&mut self.method, tally.infinite) {
             (_, Some(infinite)) => {
@@ -351,7 +358,7 @@ impl Rule {
 
     fn look_at_interval(&mut self, last: bool) -> Option<Conclusion> {
         let mut found = self.so_far();
-        let (precision, tally) = (self.precision, &self.tally);
+        let (precision, tally, effort) = (self.precision, &self.tally, self.effort());
         let fixed = matches!(precision, Precision::Samples(_));
         let certain = tally.infinite.is_some() || (self.range.width() == 0.0 && !fixed);
         let mut threshold = None;
@@ -372,7 +379,7 @@ impl Rule {
             Method::Mean { mean, threshold: given } => {
                 threshold = *given;
                 let distance = threshold.zip(found.value).map_or(0.0, |(threshold, value)| (threshold - value).abs());
-                mean.aim(tally, precision, distance);
+                mean.aim(tally, effort, precision, distance);
             }
             Method::Test(_) => {}
         }
@@ -420,6 +427,18 @@ impl Rule {
         let patience =
             if matches!(self.method, Method::Proportion(_)) { PROBABILITY_NEAR_ZERO } else { MEAN_NEAR_ZERO };
         let near_zero = self.precision.zero().is_some_and(|zero| found.interval.contains(zero));
-        (near_zero && found.samples >= patience).then_some(Obstacle::NearZero)
+        let is_futile = threshold.is_none() && self.stays_at_zero();
+        (near_zero && (found.samples >= patience || is_futile)).then_some(Obstacle::NearZero)
+    }
+
+    /// Whether a mean has been at the origin of its relative width for so long that the width is out of reach.
+    fn stays_at_zero(&self) -> bool {
+        let (Method::Mean { .. }, Some(zero)) = (&self.method, self.precision.zero()) else { return false };
+        let relative_error = self.precision.half_width(zero + 1.0) / normal::quantile(self.error);
+        self.tally.all_equal() && self.tally.mean() == Some(zero) && self.effort().rules_out_unseen(relative_error)
+    }
+
+    fn effort(&self) -> Effort {
+        Effort { samples: self.samples(), steps: self.steps }
     }
 }

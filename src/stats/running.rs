@@ -137,6 +137,7 @@ impl Running {
             few_samples: !is_sound && self.tally.count() < LEAST_PATHS,
             all_equal: false,
             loose_range: false,
+            trusted_early: false,
         }
     }
 

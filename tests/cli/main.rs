@@ -3,6 +3,7 @@
 mod adversaries;
 mod answers;
 mod clocks;
+mod endless;
 mod errors;
 mod exact;
 mod examples;

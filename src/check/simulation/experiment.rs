@@ -4,6 +4,7 @@
 //! A test draws from streams that depend on the state alone, so whether a state is met says nothing of whether its
 //! verdict is wrong. The chance of any wrong verdict is then at most that of one, times the most states there can be.
 
+use std::cell::LazyCell;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, PoisonError, RwLock};
 
@@ -17,7 +18,7 @@ use crate::check::options::Options;
 use crate::logic::Operator;
 use crate::model::ModelType;
 use crate::semantics::Stream;
-use crate::sim::{Experiment, LongRun, Oracle, Outcome};
+use crate::sim::{Experiment, LongRun, Oracle, Outcome, drift_note};
 use crate::stats::{Guarantee, Interval};
 
 /// The memory for one operator's verdicts, in slots, and what a verdict takes beside its state.
@@ -58,10 +59,12 @@ pub fn experiment<'a>(
         oracle(job, operator, queries[owner].nested_error(job.options), &mut nested[owner], halt)
     };
     let experiment = Experiment::new(job.model, job.initial, &quantities, job.path_options(), &mut oracles, halt)?;
+    let drift = LazyCell::new(|| drift_note(job.model));
     let basis = |(index, tests): (usize, &Vec<Arc<NestedTest>>)| {
         let mut notes: Vec<String> = tests.iter().filter_map(|test| test.note()).collect();
         notes.sort();
         notes.dedup();
+        notes.extend(experiment.long_run(index).and_then(|_| Option::clone(&drift)));
         let guarantee = tests.iter().map(|test| test.guarantee).max();
         Basis { range: query::range(&experiment, index), long_run: experiment.long_run(index), guarantee, notes }
     };

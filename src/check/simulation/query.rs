@@ -363,7 +363,12 @@ pub fn caveats(found: &Conclusion) -> impl Iterator<Item = String> {
             "the known bounds on this value are too loose for a sound interval; option `interval=sound` forces one",
         ),
     ];
-    caveats.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string())
+    // What happens on one path in n/5 is missed by n paths less than once in a hundred times.
+    let early = found.trusted_early.then(|| {
+        let rarity = found.samples / 5;
+        format!("these are few paths, though long ones: what happens on fewer than 1 in {rarity} may be missed; option `samples` asks for more")
+    });
+    caveats.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string()).chain(early)
 }
 
 pub fn explain(obstacle: Obstacle, options: &Options) -> String {

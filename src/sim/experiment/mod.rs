@@ -5,6 +5,7 @@ mod observed;
 mod pilot;
 mod range;
 mod runner;
+mod standstill;
 mod sum;
 #[cfg(test)]
 mod tests;

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::observed::Tallies;
 use super::wake_up::WakeUpQueue;
-use super::{End, Experiment, Outcome};
+use super::{End, Experiment, Outcome, standstill};
 use crate::base::budget::unless_halted;
 use crate::base::error::Result;
 use crate::kernel::{Limit, Origin, Stepper, Stop};
@@ -65,6 +65,9 @@ pub struct Runner<'e> {
     in_deadlock: Option<bool>,
     warnings: Vec<String>,
     met_deadlock: bool,
+    met_standstill: bool,
+    /// Where a proof or `max_steps` ended the last path. The stepper may have gone on from there.
+    cut_off_at: Option<(u64, f64)>,
 }
 
 impl<'e> Runner<'e> {
@@ -97,6 +100,8 @@ impl<'e> Runner<'e> {
             warnings: experiment.kernel.warnings().to_vec(),
             in_deadlock: None,
             met_deadlock: false,
+            met_standstill: false,
+            cut_off_at: None,
         };
         if experiment.steady_states.iter().any(Option::is_some) {
             runner.followers =
@@ -163,6 +168,9 @@ impl<'e> Runner<'e> {
         if !self.tallies.is_empty() {
             self.tallies.finish(active, out);
         }
+        if self.cut_off_at.is_some() {
+            self.warn_of_standstill();
+        }
         Ok(())
     }
 
@@ -209,6 +217,7 @@ impl<'e> Runner<'e> {
         }
         self.wake_ups.iter_mut().for_each(WakeUpQueue::forget);
         self.tallies.clear();
+        self.cut_off_at = None;
         Ok(())
     }
 
@@ -249,7 +258,8 @@ impl<'e> Runner<'e> {
 
     /// The step and the model's time at which the last path ended or failed.
     pub fn position(&self) -> (u64, f64) {
-        (self.stepper.steps(), self.stepper.time() / self.experiment.timeline.per_unit())
+        self.cut_off_at
+            .unwrap_or_else(|| (self.stepper.steps(), self.stepper.time() / self.experiment.timeline.per_unit()))
     }
 
     /// Warnings since the last call. A runner gives each kind once.
@@ -327,7 +337,9 @@ impl<'e> Runner<'e> {
             }
         }
         unless_halted(self.cancel)?;
-        if has_news && self.observe(stop, End::OutOfReach, out)?.is_none() {
+        let is_proved = has_news && self.observe(stop, End::OutOfReach, out)?.is_none();
+        self.cut_off_at = (is_proved || is_last).then(|| self.position());
+        if is_proved {
             return Ok(true);
         }
         let is_over = is_last || steps >= self.patience;
@@ -401,6 +413,15 @@ impl<'e> Runner<'e> {
         self.atoms.clear();
         self.atoms.extend(self.stepper.atoms().iter().skip(deadlock.into()).step_by(2));
         Ok(())
+    }
+
+    fn warn_of_standstill(&mut self) {
+        let Experiment { model, options, .. } = self.experiment;
+        if model.kind == ModelType::Pta && options.policy.builtin().is_some() && !self.met_standstill {
+            let warning = standstill::warning(model, &mut *self.stepper, self.stride, self.cancel);
+            self.met_standstill = warning.is_some();
+            self.warnings.extend(warning);
+        }
     }
 
     #[cold]

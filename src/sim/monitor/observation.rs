@@ -1,8 +1,9 @@
 //! What a monitor is shown of a path.
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::kernel::{Limit, Stepper};
 use crate::model::{Model, RewardId};
+use crate::semantics::race::MAX_TICKS;
 use crate::semantics::reference::Interpreter;
 
 /// A state formula, as a place among the watched atoms.
@@ -69,6 +70,22 @@ impl Observation<'_> {
             Source::Position { state, .. } => state.clone_into(scratch),
         }
         Interpreter::new(self.model, scratch).state_reward(id)
+    }
+
+    /// Refuses a state reward that reads the time, and will not keep its sign while the path stays where it is.
+    pub(super) fn require_lasting_sign(&self, id: RewardId, scratch: &mut Vec<i64>) -> Result<()> {
+        let (Some(present), Some(item)) = (&self.model.present, self.model[id].states.first()) else { return Ok(()) };
+        let rate = self.state_reward(id, scratch)?;
+        scratch[present.instant.index()] = MAX_TICKS;
+        let later = Interpreter::new(self.model, scratch).state_reward(id)?;
+        if rate.partial_cmp(&0.0) == later.partial_cmp(&0.0) {
+            return Ok(());
+        }
+        Err(Error::model(
+            "the total of this reward cannot be sampled: it goes on changing with time after a path's last step",
+        )
+        .at(&item.span)
+        .help("bound the formula, as in `R=? [ C<=T ]`"))
     }
 
     pub(super) fn is_stuck(&self) -> bool {

@@ -73,6 +73,9 @@ impl Accumulator {
                 Some(meter.reading_at(end, path, state)?)
             }
             Self::Total { meter, target } if target.is_unreachable || path.is_stuck() => {
+                if let Some((id, _)) = meter.reward {
+                    path.require_lasting_sign(id, state)?;
+                }
                 Some(meter.reading_at(f64::INFINITY, path, state)?)
             }
             Self::Instant { id, last } if path.has_settled(last, limit) => Some(path.state_reward(id, state)?),

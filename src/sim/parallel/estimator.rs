@@ -115,6 +115,11 @@ impl Estimator {
         self.samples += 1;
         self.steps = self.steps.saturating_add(samples.iter().map(|sample| sample.steps).max().unwrap_or(0));
         self.short_of_goal += u64::from(self.goals.iter().any(|&place| samples[place].end == End::Stuck));
+        match &mut self.rule {
+            StoppingRule::One(rule) => rule.steps = self.steps,
+            StoppingRule::Paired(paired) => paired.steps = self.steps,
+            _ => {}
+        }
         let last = match (&mut self.rule, &mut self.values) {
             (StoppingRule::One(rule), None) => rule.push(samples[0].value),
             (StoppingRule::One(rule), Some(values)) => {

@@ -4,6 +4,7 @@
 //! run finds paths that get to none, they are warmed up and then measured by batch means instead.
 
 mod bscc;
+mod drift;
 mod follower;
 mod pilot;
 
@@ -11,6 +12,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
 pub use bscc::TOLERANCE;
+pub use drift::drift_note;
 pub use follower::Follower;
 
 use super::condition::Condition;
@@ -79,6 +81,7 @@ impl<'a> SteadyState<'a> {
         }
         let mut watch = Watch::default();
         for average in &averages {
+            drift::require_stationary(model, average, span)?;
             match average {
                 Average::Share(of, _) => watch.atoms.extend(of.is_plain().then(|| (of.expr.clone(), span.clone()))),
                 Average::Reward(id) => watch.rewards.push(*id),

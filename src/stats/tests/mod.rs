@@ -174,3 +174,34 @@ fn a_relative_width_of_zero_ends() {
         assert_eq!(once(Rule::mean(range, None, precision, 0.01), |u| u - 0.5).obstacle, Some(Obstacle::NearZero));
     }
 }
+
+/// Runs the rule on paths of so many steps each.
+fn at_cost(mut rule: Rule, steps: u64, value: impl Fn(f64) -> f64) -> Conclusion {
+    let mut rng = Pcg64Mcg::seed_from_u64(7);
+    loop {
+        rule.steps += steps;
+        if rule.push(value(rng.random())) {
+            return rule.conclude();
+        }
+    }
+}
+
+#[test]
+fn a_loose_range_is_given_up_sooner_where_paths_are_dear() {
+    let rule = Rule::mean(Interval { lower: 0.0, upper: 300.0 }, None, Precision::Relative(0.01), 0.01);
+    let dear = at_cost(rule.clone(), 5000, |u| 0.95 + 0.1 * u);
+    assert!(dear.loose_range && dear.samples < 1500 && dear.interval.contains(1.0), "{dear:?}");
+    for (rule, steps) in [(rule.clone(), 10), (rule.preferring(Some(Guarantee::Sound)), 5000)] {
+        assert_eq!(at_cost(rule, steps, |u| 0.95 + 0.1 * u).guarantee, Guarantee::Sound);
+    }
+}
+
+#[test]
+fn a_mean_that_stays_at_zero_is_left_unless_a_rare_value_could_be_estimated() {
+    for range in [Interval::UNIT, Interval::EVERYTHING] {
+        let rule = |share| Rule::mean(range, None, Precision::Relative(share), 0.01);
+        let zero = at_cost(rule(0.01), 100, |_| 0.0);
+        assert!(zero.obstacle == Some(Obstacle::NearZero) && (10_000..11_000).contains(&zero.samples), "{zero:?}");
+        assert!(at_cost(rule(0.5), 100, |_| 0.0).samples >= 1_000_000);
+    }
+}

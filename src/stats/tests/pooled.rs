@@ -88,3 +88,27 @@ fn what_a_quantile_lacks_is_said() {
         assert_eq!((none.value, none.obstacle), (None, Some(Obstacle::NoObservation)));
     }
 }
+
+/// The mean of each path is 20 plus an Erlang variable of mean 4, whose skewness is 1.
+#[test]
+fn long_paths_are_trusted_sooner_and_keep_their_error_rates() {
+    let mut rng = Pcg64Mcg::seed_from_u64(3);
+    let mut run = |count: f64, precision, threshold| {
+        let part = Part { range: Interval::EVERYTHING, kind: RATIO, blur: 0.0 };
+        let mut joint = Joint::new(Function::mean(0), vec![part], precision, 0.05).testing(threshold);
+        loop {
+            let mean = 20.0 + (0..4).map(|_| exponential(rng.random())).sum::<f64>();
+            if joint.push([[mean * count, count]].into_iter(), &mut std::iter::empty()) {
+                return joint.conclude();
+            }
+        }
+    };
+    let short = run(10.0, Precision::Relative(0.02), None);
+    assert!(short.samples >= 1000 && !short.trusted_early);
+    let long: Vec<_> = (0..500).map(|_| run(2000.0, Precision::Relative(0.02), None)).collect();
+    assert_rate(&long, 0.05, |run| !run.interval.contains(24.0));
+    assert!(long[0].trusted_early && average(&long, |run| run.samples as f64) < 300.0);
+    let tie = Some(Split { at: 24.0, is_above: true });
+    let ties: Vec<_> = (0..200).map(|_| run(2000.0, Precision::Relative(0.01), tie)).collect();
+    assert_rate(&ties, 0.05, |run| run.above.is_some());
+}
