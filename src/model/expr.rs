@@ -35,7 +35,7 @@ pub enum Node {
     Op(Op, Box<[Expr]>),
     /// The cell at these indices.
     Element(Arc<Array>, Box<[Expr]>),
-    /// In the body of a call, or else in a listener: its argument with this index.
+    /// In the body of a call only: its argument with this index.
     Parameter(u32),
     /// A fault with this message.
     Fail(Arc<String>),
@@ -288,15 +288,10 @@ impl Expr {
 
     /// The body of a call, with the arguments in place of its parameters.
     pub fn with_arguments(&self, arguments: &[Expr]) -> Expr {
-        self.with_parameters(&|index, _| arguments[index].clone())
-    }
-
-    /// Replaces each parameter that no call within binds, given its index and its type.
-    pub fn with_parameters(&self, argument: &dyn Fn(usize, Type) -> Expr) -> Expr {
         self.substitute(&mut |e| match e.node() {
-            Node::Parameter(index) => Some(argument(*index as usize, e.ty())),
+            Node::Parameter(index) => Some(arguments[*index as usize].clone()),
             Node::Op(Op::Call, parts) => {
-                Some(Expr::call(&parts[0], parts[1..].iter().map(|e| e.with_parameters(argument)).collect()))
+                Some(Expr::call(&parts[0], parts[1..].iter().map(|e| e.with_arguments(arguments)).collect()))
             }
             _ => None,
         })

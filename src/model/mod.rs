@@ -273,19 +273,11 @@ pub struct Synchronisation {
     /// Of other modules, each distinct. One of each port's enabled commands joins in, if it has any.
     /// They are not Markovian, and have no timers.
     pub listeners: Vec<PortId>,
-    /// For each listener in turn, equally many slots: the values of the parameters in its commands. So one port can
-    /// listen to a whole row of senders, with the sender and its link as data. Usually there are none.
-    pub arguments: Vec<i64>,
 }
 
 impl Synchronisation {
     pub fn new(action: Option<ActionId>, ports: Vec<PortId>) -> Self {
-        Self { action, ports, listeners: Vec::new(), arguments: Vec::new() }
-    }
-
-    /// How many arguments each listener has.
-    pub fn arity(&self) -> usize {
-        self.arguments.len().checked_div(self.listeners.len()).unwrap_or(0)
+        Self { action, ports, listeners: Vec::new() }
     }
 }
 

@@ -1,11 +1,6 @@
 //! The parts of a model that only the network language has.
 
-use std::borrow::Cow;
-
-use super::{
-    ActionId, Branch, Command, CommandId, Comparison, Draw, Expr, Model, Node, Op, RewardItem, Synchronisation, Type,
-    Value, VarId,
-};
+use super::{ActionId, CommandId, Comparison, Draw, Expr, Model, Node, Op, RewardItem, Synchronisation, Type, VarId};
 use crate::base::error::Error;
 use crate::base::source::Span;
 
@@ -118,39 +113,10 @@ impl Queue {
     }
 }
 
-impl Command {
-    /// All but those of its timer.
-    pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
-        let in_branches = self.branches.iter_mut().flat_map(|Branch { weight, draws, assignments, writes }| {
-            let drawn = draws.iter_mut().flat_map(|draw| draw.arguments.iter_mut().chain([&mut draw.when]));
-            let written = writes.iter_mut().flat_map(|write| write.indices.iter_mut().chain([&mut write.value]));
-            assignments.iter_mut().map(|set| &mut set.value).chain([weight]).chain(drawn).chain(written)
-        });
-        in_branches.chain([&mut self.guard])
-    }
-}
-
 impl Model {
     /// The command with a timer that all transitions of a synchronisation have, if there is one.
     pub fn timer_command(&self, sync: &Synchronisation) -> Option<CommandId> {
         sync.ports.iter().map(|&port| self[port].commands[0]).find(|&command| self[command].timer.is_some())
-    }
-
-    /// The commands of the listener at this place, with its arguments put in.
-    pub fn listener_commands(
-        &self,
-        sync: &Synchronisation,
-        place: usize,
-    ) -> impl Iterator<Item = (CommandId, Cow<'_, Command>)> {
-        let arguments = &sync.arguments[place * sync.arity()..][..sync.arity()];
-        self[sync.listeners[place]].commands.iter().map(move |&id| {
-            let mut command = Cow::Borrowed(&self[id]);
-            if !arguments.is_empty() {
-                let argument = |index: usize, ty| Expr::constant(Value::from_slot(ty, arguments[index]));
-                command.to_mut().expressions_mut().for_each(|expr| *expr = expr.with_parameters(&argument));
-            }
-            (id, command)
-        })
     }
 
     /// Each kind of form that the model has and plain engines do not know, with its first position.

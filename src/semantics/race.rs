@@ -90,6 +90,10 @@ impl<'a> Timed<'a> {
         // A bound counts as met from the nearest tick on, and must stay met under the new slope.
         let missed = real(flow.slope).abs() * 0.5 / unit + 4.0 * f64::EPSILON * old.abs().max(value.abs());
         let slack = real(flow.slack).max(if ticks == 0 { 0.0 } else { missed });
+        // A flow that stops has most likely met a round bound. What rounding left over would count for ever.
+        let scale = (slope == 0 && missed.is_normal()).then(|| 10f64.powi(-3 - missed.log10().ceil() as i32));
+        let round = scale.map_or(0.0, |scale| (value * scale).round() / scale);
+        let value = if ticks > 0 && (value - round).abs() <= missed { round } else { value };
         let slot = |x| Value::Real(x).to_slot();
         Ok([(flow.variable, slot(value)), (flow.since, self.now), (flow.slope, slope), (flow.slack, slot(slack))])
     }

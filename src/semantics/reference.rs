@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::model::{
-    ActionId, Assignment, Branch, Command, CommandId, Domain, Expr, Fault, Flow, Model, RewardId, RewardItem, SyncId,
-    Value, VarId,
+    ActionId, Assignment, Branch, CommandId, Domain, Expr, Fault, Flow, Model, RewardId, RewardItem, SyncId, Value,
+    VarId,
 };
 
 /// How far the probabilities of a command may be from summing to 1.
@@ -107,10 +107,7 @@ impl<'a> Interpreter<'a> {
 
     /// The checked probabilities or rates of a command's branches.
     pub fn weights(self, command: CommandId) -> Result<Weights> {
-        self.weights_of(&self.model[command])
-    }
-
-    pub fn weights_of(self, command: &Command) -> Result<Weights> {
+        let command = &self.model[command];
         let is_rate = command.markovian;
         let noun = if is_rate { "rate" } else { "probability" };
         let mut weights = Weights::new();

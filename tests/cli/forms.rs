@@ -186,3 +186,36 @@ fn tsch_waits_for_its_cell_and_drifts_apart_unheard() {
     estimates(model, "P=? [ F<=11 \"lost sync\" ]", "-c N=1,PDR=0,PPM=100", 0.25);
     always(&model.replace("PDR = 0.9", "PDR = 1"), "P=? [ F<=200 \"lost sync\" ]", 0.0);
 }
+
+#[test]
+fn a_slot_number_is_whole_at_the_start_of_its_slot() {
+    let model = "pta formula slot(double t) = floor(t/0.01);
+        module m n : int; bad : bool;
+          [] true after 0.01 -> (n'=n+1) & (bad'=bad | slot(now)!=n+1 | ceil(now/0.01)!=n+1); endmodule
+        module drifting c : clock rate 1.00004; k : int; off : bool;
+          [] c>=(k+1)*0.01 after 0 -> (k'=k+1) & (off'=off | floor(c/0.01)!=k+1); endmodule";
+    always(model, "P=? [ F<=5 bad | off ]", 0.0);
+    always(model, "P=? [ F<=5 n=500 & k=500 ]", 1.0);
+}
+
+#[test]
+fn a_flow_that_stops_at_its_bound_stays_there() {
+    let model = "pta module m on : bool init true; e : double init 10 rate on ? -3 : 0; copy : double init 1;
+          level : double init 10 rate high ? -0.7 : 0; high : bool init true; late : bool;
+          [] on & e<=0 after 0 -> (on'=false) & (copy'=e);
+          [] high & level<=2.5 after 0 -> (high'=false) & (level'=level-0);
+          [] !late after 15 -> (late'=true) & (e'=e-0);
+        endmodule rewards true : e; endrewards";
+    always(model, "P=? [ F<=20 late & e=0 & copy=0 & level=2.5 ]", 1.0);
+    // The area of a triangle.
+    always(model, "R=? [ C<=1e6 ]", 10.0 * (10.0 / 3.0) / 2.0);
+}
+
+#[test]
+fn a_timestamp_that_is_too_coarse_for_the_shortest_time_gets_a_note() {
+    let model = "pta module m tx : bool; t : double;
+          [] !tx after 1e7 -> (tx'=true) & (t'=now); [] tx after 1.4e-6 -> (tx'=false); endmodule";
+    let notes = |formula| check(model, formula, "--json --samples 5").exits(0).result()["notes"].to_string();
+    assert!(notes("P=? [ F<=3e8 t>2e8 ]").contains("measure short spans with a clock"));
+    assert!(!notes("P=? [ F<=100 t>2 ]").contains("measure short spans with a clock"));
+}

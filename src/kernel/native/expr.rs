@@ -33,8 +33,6 @@ pub struct ExprCompiler<'a, 'f> {
     pub fault: Block,
     /// Without it, an element of an array of variables is a tree of tests.
     pub memory: Option<Memory<'a>>,
-    /// Where the parameters lie that no call binds.
-    pub listener_arguments: Option<Value>,
     /// Those of the call whose body is being emitted.
     arguments: Vec<Value>,
 }
@@ -46,7 +44,7 @@ impl<'a, 'f> ExprCompiler<'a, 'f> {
         load: &'a mut dyn FnMut(&mut FunctionBuilder, VarId) -> Value,
         fault: Block,
     ) -> Self {
-        Self { builder, ranges, load, fault, memory: None, listener_arguments: None, arguments: Vec::new() }
+        Self { builder, ranges, load, fault, memory: None, arguments: Vec::new() }
     }
 
     /// The value of an expression without clocks or operators, in its [`machine_type`].
@@ -213,11 +211,6 @@ impl<'a, 'f> ExprCompiler<'a, 'f> {
             }
             Node::Element(array, indices) => {
                 let slot = self.element(array, indices);
-                return self.typed(slot, expr.ty());
-            }
-            Node::Parameter(index) if self.arguments.is_empty() => {
-                let arguments = self.listener_arguments.expect("a parameter is a call's or a listener's");
-                let slot = self.builder.ins().load(types::I64, MemFlagsData::trusted(), arguments, 8 * *index as i32);
                 return self.typed(slot, expr.ty());
             }
             Node::Parameter(index) => return self.arguments[*index as usize],

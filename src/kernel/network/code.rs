@@ -280,16 +280,16 @@ impl Code {
         Some((both >> 32, both as u32 as usize))
     }
 
-    /// Lets the listeners of a run join, from number `first` on, which has the first of `arguments`. Returns how many
+    /// Lets the listeners of a run join, from number `first` on. Returns how many
     /// of them did before the code gave up, and the number of their updates.
     #[inline]
-    pub fn listen(&self, run: Run, first: usize, arguments: &[i64], arity: usize, step: Step) -> (usize, usize) {
+    pub fn listen(&self, run: Run, first: usize, step: Step) -> (usize, usize) {
         let (Routine { entry, table, room }, count) = (run.routine, run.count as usize - first);
         let Some(entry) = entry else { return (0, 0) };
         assert!(step.state.len() >= self.slots && 2 * step.updates.len() >= count * room as usize);
-        assert!(count > 0 && arguments.len() >= count * arity);
-        let mut row = Row { left: count, written: 0, arguments: arguments.as_ptr(), arity, before: None };
-        // SAFETY: as in `call`, for each listener. A listener has an argument for each of its parameters.
+        assert!(count > 0);
+        let mut row = Row { left: count, written: 0, before: None };
+        // SAFETY: as in `call`, for each listener.
         let result = unsafe {
             let table = self.tables.as_ptr().add(table as usize + first * run.stride as usize);
             entry(step.state.as_mut_ptr(), table, step.updates.as_mut_ptr().cast(), step.now, step.stream, &raw mut row)

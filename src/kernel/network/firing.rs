@@ -7,7 +7,7 @@ use super::plan::{Recipient, SyncGroup};
 use super::tracker::Tracker;
 use crate::base::error::{Error, Result};
 use crate::kernel::Observed;
-use crate::model::{ActionId, Branch, Command, CommandId, Draw, ModelType, SyncId, VarId};
+use crate::model::{ActionId, Branch, CommandId, Draw, ModelType, PortId, SyncId, VarId};
 use crate::semantics::Stream;
 use crate::semantics::reference::Interpreter;
 
@@ -36,11 +36,11 @@ impl Tracker<'_> {
                     self.taken.push((command, branch));
                     self.updated += count;
                 }
-                None => self.interpret_firing(command, &plan.setup.model[command], command, stream)?,
+                None => self.interpret_firing(command, command, stream)?,
             }
         }
-        if let Some(sync) = sync.filter(|_| has_listeners) {
-            self.join_listeners(group, sync, stream)?;
+        if has_listeners {
+            self.join_listeners(group, stream)?;
         }
         if plan.setup.watch.trace {
             self.remember(action);
@@ -68,14 +68,8 @@ impl Tracker<'_> {
 
     /// `owner` names the stream of a paired path.
     #[inline(never)]
-    fn interpret_firing(
-        &mut self,
-        id: CommandId,
-        command: &Command,
-        owner: CommandId,
-        shared: &mut Stream,
-    ) -> Result<()> {
-        let weights = self.interpreter().weights_of(command)?;
+    fn interpret_firing(&mut self, id: CommandId, owner: CommandId, shared: &mut Stream) -> Result<()> {
+        let (command, weights) = (&self.plan.setup.model[id], self.interpreter().weights(id)?);
         let stream = self.streams.get_mut(owner.index()).unwrap_or(&mut *shared);
         // As in native code.
         let point = if weights.len() > 1 { stream.unit() } else { 0.0 };
@@ -159,17 +153,16 @@ impl Tracker<'_> {
 
     /// Takes one enabled command, evenly, from each port that listens to the group.
     #[inline(never)]
-    fn join_listeners(&mut self, group: usize, sync: SyncId, shared: &mut Stream) -> Result<()> {
+    fn join_listeners(&mut self, group: usize, shared: &mut Stream) -> Result<()> {
         let (plan, code, mut next) = (self.plan, self.code, 0);
-        let (id, sync) = (sync, &plan.setup.model[sync]);
-        let arity = sync.arity();
+        let listeners = plan.listeners(group);
         for &run in &code.runs[group] {
             let (start, end) = (next, next + run.count as usize);
             while next < end {
                 // A trace lists the listeners, and native code does not.
                 if !plan.setup.watch.trace {
                     let stream = match plan.setup.paired {
-                        true => &mut self.streams[plan.commands[sync.listeners[next].index()][0].index()],
+                        true => &mut self.streams[plan.commands[listeners[next].index()][0].index()],
                         false => &mut *shared,
                     };
                     let step = Step {
@@ -178,12 +171,11 @@ impl Tracker<'_> {
                         stream,
                         updates: &mut self.updates[self.updated..],
                     };
-                    let (joined, updates) =
-                        code.listen(run, next - start, &sync.arguments[next * arity..], arity, step);
+                    let (joined, updates) = code.listen(run, next - start, step);
                     (next, self.updated) = (next + joined, self.updated + updates);
                 }
                 if next < end {
-                    self.interpret_listener(id, next, shared)?;
+                    self.interpret_listener(listeners[next], shared)?;
                     next += 1;
                 }
             }
@@ -192,18 +184,20 @@ impl Tracker<'_> {
     }
 
     #[inline(never)]
-    fn interpret_listener(&mut self, sync: SyncId, place: usize, shared: &mut Stream) -> Result<()> {
-        let model = self.plan.setup.model;
-        let mut enabled = SmallVec::<[_; 2]>::new();
-        for (id, command) in model.listener_commands(&model[sync], place) {
-            if self.timed().window(&command.guard, &command.span)?.holds_until(self.now).is_some() {
-                enabled.push((id, command));
-            }
-        }
-        let owner = model[model[sync].listeners[place]].commands[0];
+    fn interpret_listener(&mut self, port: PortId, shared: &mut Stream) -> Result<()> {
+        let (enabled, owner) = (self.enabled(port)?, self.plan.commands[port.index()][0]);
         let stream = self.streams.get_mut(owner.index()).unwrap_or(&mut *shared);
         let rank = if enabled.len() > 1 { stream.below(enabled.len() as u64) as usize } else { 0 };
-        enabled.get(rank).map_or(Ok(()), |(id, command)| self.interpret_firing(*id, command, owner, shared))
+        enabled.get(rank).map_or(Ok(()), |&command| self.interpret_firing(command, owner, shared))
+    }
+
+    /// The commands of a port whose guards hold now.
+    fn enabled(&self, port: PortId) -> Result<SmallVec<[CommandId; 4]>> {
+        let (model, mut enabled) = (self.plan.setup.model, SmallVec::new());
+        for &id in &model[port].commands {
+            enabled.extend(self.timed().window(&model[id].guard, &model[id].span)?.holds_until(self.now).map(|_| id));
+        }
+        Ok(enabled)
     }
 
     #[inline]
@@ -241,28 +235,19 @@ impl Tracker<'_> {
     /// Points at the first two updates of the group that set the variable in this state.
     #[cold]
     fn clash(&self, group: usize, variable: VarId) -> Error {
-        let (model, here) = (self.plan.setup.model, self.interpreter());
-        let sync = &model[self.plan.groups[group].sync.expect("the group has fired")];
+        let (model, mut spans) = (self.plan.setup.model, Vec::new());
         let members =
-            self.taken[..sync.ports.len()].iter().map(|&(command, branch)| model[command].branches[branch].clone());
-        let heard = (0..sync.listeners.len()).flat_map(|place| model.listener_commands(sync, place));
-        let holds = |command: &Command| {
-            self.timed()
-                .window(&command.guard, &command.span)
-                .is_ok_and(|window| window.holds_until(self.now).is_some())
-        };
-        let mut spans = Vec::new();
-        for branch in members
-            .chain(heard.filter(|(_, command)| holds(command)).flat_map(|(_, command)| command.into_owned().branches))
-        {
-            spans.extend(branch.assignments.into_iter().filter(|set| set.variable == variable).map(|set| set.span));
+            self.taken[..self.plan.members[group].len()].iter().map(|&(id, branch)| &model[id].branches[branch]);
+        let heard = self.plan.listeners(group).iter().flat_map(|&port| self.enabled(port).unwrap_or_default());
+        for branch in members.chain(heard.flat_map(|id| &model[id].branches)) {
+            spans.extend(branch.assignments.iter().filter(|set| set.variable == variable).map(|set| &set.span));
             spans.extend(
-                branch.writes.into_iter().filter(|set| set.target(&self.state) == Ok(variable)).map(|set| set.span),
+                branch.writes.iter().filter(|set| set.target(&self.state) == Ok(variable)).map(|set| &set.span),
             );
         }
         // An index that was drawn is no longer known.
-        spans.resize(spans.len().max(2), model[self.taken[0].0].span.clone());
-        here.written_twice(variable, &spans[0], &spans[1])
+        spans.resize(spans.len().max(2), &model[self.taken[0].0].span);
+        self.interpreter().written_twice(variable, spans[0], spans[1])
     }
 
     #[cold]

@@ -144,7 +144,7 @@ impl TimedStepper<'_> {
 
 fn is_idle(plan: &Plan, timed: Timed, group: usize, commands: &[CommandId]) -> bool {
     let model = plan.setup.model;
-    // A listener that clocks may enable counts as enabled, and so does one whose guard has a fault or a parameter.
+    // A listener that clocks may enable counts as enabled, and so does one whose guard has a fault.
     let is_unmoved = |&command: &CommandId| {
         model[command].guard.whatever_the_clocks().eval_bool(timed.state) == Ok(false)
             || timed.is_idle(&[command], [].into_iter())

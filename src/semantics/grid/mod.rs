@@ -50,6 +50,8 @@ const FEWEST_TICKS: f64 = 1e3;
 const AMPLE_TICKS: f64 = 1e5;
 /// A drawn or drifting time with so many ticks is off by less than a part in ten million, which gets no note.
 const FINE_TICKS: f64 = 1e7;
+/// A stored `now` gets a note if it may be off by more than this share of the shortest time.
+const COARSE_TIMESTAMPS: f64 = 1e-3;
 /// Up to so many ticks, the product of a time and the ticks in a unit rounds to the right one.
 const EXACT: f64 = (1u64 << 50) as f64;
 /// So that a sum of two times is a time.
@@ -117,6 +119,14 @@ impl Grid {
         let crowded = times.closest().into_iter().chain([(0.0, times.shortest())]);
         let mut crowded = crowded.filter(|(low, high)| !has_ticks(high - low, unit, FEWEST_TICKS));
         const MAY: &str = "the answer may be off where so little matters";
+        let blur = times.latest() * f64::EPSILON;
+        if let Some(span) = times.timestamp.as_ref().filter(|_| blur > COARSE_TIMESTAMPS * shortest) {
+            let what =
+                format!("the time that is stored at {span} is a double, and late on a path is off by up to {blur:.1e}");
+            return Some(format!(
+                "{what}, beside times as short as {shortest}; {MAY}, so measure short spans with a clock"
+            ));
+        }
         Some(match (worst, computed, crowded.next()) {
             (Some((moved, value, span)), ..) => {
                 format!("{tick}, which rounds the time {value} at {span} by {moved:.1e}; {MAY}")

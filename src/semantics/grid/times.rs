@@ -38,6 +38,8 @@ pub struct Times {
     /// Bounds and clock settings.
     listed: Vec<(Real, Span)>,
     pub(super) computed: Vec<Computed>,
+    /// The first update that stores `now`.
+    pub(super) timestamp: Option<Span>,
     /// The denominators of the numbers from which times are computed.
     parts: BTreeSet<i64>,
     /// The usual sizes of those, and of drawn delays.
@@ -70,6 +72,12 @@ impl Times {
         let timers = model.commands.iter().flat_map(|command| &command.timer);
         found.extend(timers.clone().map(|timer| (&timer.delay, &timer.span)));
         times.is_continuous = model.present.is_some() || timers.clone().any(|timer| !timer.delay.is_constant());
+        times.timestamp = model.present.as_ref().and_then(|present| {
+            let assigned = branches(model).flat_map(|branch| &branch.assignments).map(|set| (&set.value, &set.span));
+            let written = branches(model).flat_map(|branch| &branch.writes).map(|set| (&set.value, &set.span));
+            let stores = |value: &Expr| value.ty() == Type::Real && value.reads().0.contains(&present.now);
+            assigned.chain(written).find(|(value, _)| stores(value)).map(|(_, span)| span.clone())
+        });
         let (mut state, reals) = (initial.to_vec(), std::cell::LazyCell::new(|| RealVariables::of(model, initial)));
         let mut seen = HashSet::new();
         while let Some((time, span)) = found.pop() {
@@ -206,6 +214,11 @@ impl Times {
     /// The longest time that is written anywhere.
     pub(super) fn longest(&self) -> f64 {
         self.longest.max(self.deadline).max(ENDLESS_WINDOW)
+    }
+
+    /// How late a path is likely to get.
+    pub(super) fn latest(&self) -> f64 {
+        if self.is_unbounded { self.horizon() } else { self.deadline }
     }
 
     /// How long a path may have to last, if a grid can reach that far at all.

@@ -19,9 +19,6 @@ pub struct Row {
     pub left: usize,
     /// How many updates the listeners before that one have written.
     pub written: usize,
-    pub arguments: *const i64,
-    /// How many arguments each listener has.
-    pub arity: usize,
     /// The stream as it was before the listener at hand, if that may use it.
     pub before: Option<Stream>,
 }
@@ -42,34 +39,30 @@ impl Emitter<'_, '_> {
     pub(super) fn listeners(&mut self, commands: &[&Command], row: Value) -> usize {
         let [head, next, done] = [(); 3].map(|()| self.c.builder.create_block());
         let b = &mut *self.c.builder;
-        let (left, arguments) = (b.declare_var(I64), b.declare_var(I64));
-        let [count, first, arity] = [offset_of!(Row, left), offset_of!(Row, arguments), offset_of!(Row, arity)]
-            .map(|offset| b.ins().load(I64, MemFlagsData::trusted(), row, offset as i32));
-        let stride = b.ins().ishl_imm_u(arity, 3);
+        let (left, count) =
+            (b.declare_var(I64), b.ins().load(I64, MemFlagsData::trusted(), row, offset_of!(Row, left) as i32));
         b.def_var(left, count);
-        b.def_var(arguments, first);
         b.ins().jump(head, &[]);
         b.switch_to_block(head);
-        let (count, first) = (b.use_var(left), b.use_var(arguments));
+        let count = b.use_var(left);
         self.store(count, row, offset_of!(Row, left));
         let written = self.c.builder.use_var(self.written);
         self.store(written, row, offset_of!(Row, written));
-        self.c.listener_arguments = Some(first);
         let is_random = |command: &&Command| command.branches.len() > 1 || !command.branches[0].draws.is_empty();
         if commands.len() > 1 || commands.iter().any(is_random) {
             let before = self.c.builder.ins().iadd_imm_s(row, offset_of!(Row, before) as i64);
             call(self.c.builder, remember as *const (), &[before, self.stream], I64);
         }
+        let mut most = 0;
         for (command, block) in commands.iter().zip(self.choose(commands, next)) {
             self.c.builder.switch_to_block(block);
-            self.firing(command, Some(next));
+            most = most.max(self.firing(command, Some(next)));
         }
         let b = &mut *self.c.builder;
         b.switch_to_block(next);
         let table = b.use_var(self.table);
-        let moved =
-            [(self.table, b.ins().iadd_imm_s(table, self.layout.bytes())), (arguments, b.ins().iadd(first, stride))];
-        moved.into_iter().for_each(|(variable, value)| b.def_var(variable, value));
+        let table = b.ins().iadd_imm_s(table, self.layout.bytes());
+        b.def_var(self.table, table);
         let count = b.ins().iadd_imm_s(count, -1);
         b.def_var(left, count);
         b.ins().brif(count, head, &[], done, &[]);
@@ -77,12 +70,7 @@ impl Emitter<'_, '_> {
         let written = b.use_var(self.written);
         self.store(written, row, offset_of!(Row, written));
         self.finish(0);
-        commands
-            .iter()
-            .flat_map(|command| &command.branches)
-            .map(|branch| branch.assignments.len() + branch.writes.len())
-            .max()
-            .unwrap_or(0)
+        most
     }
 
     /// Jumps to the block of an enabled command, drawn evenly, or to `none`.
