@@ -137,7 +137,9 @@ impl Estimate {
     pub fn in_words(self, answer: &Answer) -> (String, String) {
         let is_number = self.value.ends_with(|last: char| last.is_ascii_digit());
         let unit = answer.unit.as_ref().filter(|_| is_number).map(|unit| format!(" {}", printable(unit)));
-        let spread = self.interval.map(|(kind, ends)| format!(", {kind} {ends}{}", guarantee(answer)));
+        // Bounds that were proved need no word on their guarantee.
+        let guarantee = answer.confidence.map(|_| guarantee(answer)).unwrap_or_default();
+        let spread = self.interval.map(|(kind, ends)| format!(", {kind} {ends}{guarantee}"));
         (self.value + &unit.unwrap_or_default(), spread.unwrap_or_default())
     }
 }
