@@ -364,7 +364,8 @@ pub fn is_deadlock(model: &Model, state: &[i64], grid: Grid) -> Result<bool> {
     Ok(opening.is_none_or(|opening| opening > deadline))
 }
 
-const USE_DENSE: &str = "simulate with option `time=dense`, or prove bounds with option `engine=zones`";
+const USE_DENSE: &str =
+    "simulate with option `time=dense`, or prove bounds with option `engine=zones` if there is no `after`";
 
 /// Refuses what whole delays do not capture: strict and diagonal constraints, and times that are not whole.
 pub fn require_closed(model: &Model) -> Result<()> {

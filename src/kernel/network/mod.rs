@@ -16,6 +16,7 @@ mod lists;
 mod observers;
 mod picks;
 mod plan;
+mod readers;
 mod refresh;
 mod shape;
 #[cfg(test)]

@@ -1,0 +1,104 @@
+//! Which tasks read each slot.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::lists::Lists;
+use super::plan::{Plan, Task};
+use crate::model::{Array, VarId};
+
+/// The readers of a larger array are listed once for all its cells.
+const FEW_CELLS: usize = 16;
+
+/// A task that reads a variable, but only in some locations.
+#[derive(Clone, Copy)]
+pub struct Reader {
+    pub task: u32,
+    location: VarId,
+    /// One bit for each value of the location, modulo 32.
+    values: u32,
+}
+
+impl Reader {
+    /// Whether a change of a slot from its `old` value matters. The location does if the task read it before or after.
+    #[inline]
+    pub fn is_affected(self, state: &[i64], slot: usize, old: i64) -> bool {
+        let here = state[self.location.index()];
+        let before = if self.location.index() == slot { old } else { here };
+        (self.values >> (here & 31) | self.values >> (before & 31)) & 1 != 0
+    }
+}
+
+impl Plan<'_> {
+    /// Lists the readers of each slot, and adds a task for each large array that is read.
+    pub(super) fn index_readers(&mut self) {
+        let mut arrays = LargeArrays::default();
+        let mut readers: Vec<_> =
+            self.tasks.iter().zip(0..).flat_map(|(&task, at)| self.reads(task, at, &mut arrays)).collect();
+        let (count, first) = (arrays.found.len(), self.tasks.len() as u32);
+        for (array, task) in arrays.found.iter().zip(first..) {
+            readers.extend(array.variables().map(|cell| (cell.index(), Reader { task, location: cell, values: ALL })));
+        }
+        self.tasks.extend((0..count as u32).map(Task::Array));
+        self.readers = Lists::new(self.observers.slots + count, readers);
+    }
+
+    /// The slots that a task reads, each with the locations in which it does.
+    fn reads(&self, task: Task, at: u32, large: &mut LargeArrays) -> Vec<(usize, Reader)> {
+        let mut inputs: Vec<_> = self.inputs(task).into_iter().map(|input| (input, ALL)).collect();
+        let (mut reads, mut arrays, mut location) = (Vec::new(), Vec::new(), None);
+        match if let Task::Timer(group) = task { Task::Windows(self.members[group as usize][0].port) } else { task } {
+            Task::Windows(port) => {
+                let dispatch = &self.dispatches[port.index()];
+                dispatch.located.iter().for_each(|&(value, place)| inputs[place].1 = 1 << (value & 31));
+                location = dispatch.location;
+                for (place, command) in self.setup.model.commands_of(port).enumerate().filter(|(_, c)| c.markovian) {
+                    let gate = inputs[place].1;
+                    inputs.extend(command.branches.iter().map(|branch| (&branch.weight, gate)));
+                }
+            }
+            Task::Idleness(group) => {
+                reads.extend(self.idle_branches(group).flat_map(|b| &b.assignments).map(|a| (a.variable.index(), ALL)));
+                arrays.extend(self.idle_branches(group).flat_map(|b| &b.writes).map(|write| (&write.array, ALL)));
+            }
+            _ => {}
+        }
+        for (input, gate) in inputs {
+            let (named, indexed) = input.reads();
+            reads.extend(named.into_iter().map(|variable| (variable.index(), gate)));
+            arrays.extend(indexed.into_iter().map(|array| (array, gate)));
+        }
+        for (array, gate) in arrays {
+            if array.cells.len() > FEW_CELLS {
+                reads.push((self.observers.slots + large.number(array), gate));
+            } else {
+                reads.extend(array.variables().map(|cell| (cell.index(), gate)));
+            }
+        }
+        reads.sort_unstable();
+        let reader = |same: &[(usize, u32)]| {
+            let values = same.iter().fold(0, |all, (_, gate)| all | gate);
+            (same[0].0, Reader { task: at, location: location.unwrap_or(VarId(0)), values })
+        };
+        reads.chunk_by(|a, b| a.0 == b.0).map(reader).collect()
+    }
+}
+
+/// Every location.
+const ALL: u32 = u32::MAX;
+
+#[derive(Default)]
+struct LargeArrays {
+    found: Vec<Arc<Array>>,
+    numbers: HashMap<Arc<Array>, usize>,
+}
+
+impl LargeArrays {
+    fn number(&mut self, array: &Arc<Array>) -> usize {
+        *self.numbers.entry(array.clone()).or_insert_with(|| {
+            self.found.push(array.clone());
+            self.found.len() - 1
+        })
+    }
+}
