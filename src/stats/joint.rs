@@ -242,8 +242,16 @@ impl Joint {
         let deviation = (tangent.variance() / self.samples as f64).sqrt();
         (found.method, found.interval) = ("delta-method", Interval::around(value, critical_value * deviation + slack));
         let least = self.least_samples();
-        found.few_samples =
-            !normal::is_trusted_from(least, &tangent) || self.any(|marginal| !marginal.has_steady_count(least));
+        let mut is_trusted = normal::is_trusted_from(least, &tangent);
+        if !is_trusted && self.samples as f64 >= normal::MIN_EQUAL_SAMPLES {
+            // A delivery ratio near 1 is skewed by a few lost packets, yet known far more closely than was asked.
+            let widened = found.interval.width() / 2.0 + normal::skew_allowance(&tangent, self.error);
+            is_trusted = self.precision.is_met(Interval::around(value, normal::SKEWED_MARGIN * widened), Some(value));
+            if is_trusted {
+                found.interval = Interval::around(value, widened);
+            }
+        }
+        found.few_samples = !is_trusted || self.any(|marginal| !marginal.has_steady_count(least));
         found.all_equal = tangent.all_equal();
     }
 

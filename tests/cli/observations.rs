@@ -342,3 +342,15 @@ fn a_single_path_shows_its_own_statistic() {
     wald(&["info", "-"], BEACONS).exits(0).prints(&["observations", "\"heard[2]\""]);
     wald(&["simulate", "-", "-p", formulas, "--seed", "1"], BEACONS).exits(0).prints(&["-1.33", "no observation"]);
 }
+
+#[test]
+fn a_delivery_ratio_near_one_does_not_wait_for_its_skew_to_fade() {
+    let model = "pta module m s : [0..2];
+          [send] s=0 after 1 -> 0.999 : (s'=1) + else : (s'=2); [arrive] s=1 after 1 -> (s'=2); endmodule
+        observe \"sent\" [send] true : 1; endobserve observe \"arrived\" [arrive] true : 1; endobserve";
+    let formula = "count{\"arrived\"}=? [ C<=5 ] / count{\"sent\"}=? [ C<=5 ]";
+    let result = check(model, formula, "--json --width 0.05").exits(0).result();
+    assert_covers(&result, 0.999);
+    // By its skewness alone it would take 100,000.
+    assert!(result["samples"].as_u64().unwrap() < 20_000, "{result}");
+}
