@@ -31,7 +31,8 @@ impl Tracker<'_> {
             let step =
                 Step { state: &mut self.state, now: self.now, stream: own, updates: &mut self.updates[self.updated..] };
             // A reward by outcome may read samples, which only the interpreter leaves in the state.
-            match if by_outcome { None } else { self.code.fire(command, step) } {
+            let shows_samples = by_outcome && plan.setup.model[command].branches.iter().any(|it| !it.draws.is_empty());
+            match if shows_samples { None } else { self.code.fire(command, step) } {
                 Some((branch, count)) => {
                     self.taken.push((command, branch));
                     self.updated += count;
