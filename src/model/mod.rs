@@ -48,6 +48,9 @@ use crate::base::source::Span;
 use crate::base::text_keys::TextKeys;
 use crate::mdp::packing::Packing;
 
+/// How far the probabilities of a command may be from summing to 1.
+pub const SUM_TOLERANCE: f64 = 1e-5;
+
 macro_rules! index_type {
     ($($(#[$doc:meta])* $name:ident => $field:ident: $item:ty;)*) => {$(
         $(#[$doc])*

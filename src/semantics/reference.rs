@@ -8,13 +8,11 @@ use smallvec::SmallVec;
 
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
+pub use crate::model::SUM_TOLERANCE;
 use crate::model::{
     ActionId, Assignment, Branch, CommandId, Domain, Expr, Fault, Flow, Model, RewardId, RewardItem, SyncId, Value,
     VarId,
 };
-
-/// How far the probabilities of a command may be from summing to 1.
-pub const SUM_TOLERANCE: f64 = 1e-5;
 
 pub type Weights = SmallVec<[f64; 8]>;
 

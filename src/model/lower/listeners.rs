@@ -8,11 +8,9 @@ use super::Lowering;
 use crate::base::error::Result;
 use crate::model::{
     Array, Assignment, Branch, Command, CommandId, Comparison, Expr, Keys, Model, Module, ModuleId, Op, Port, PortId,
-    Type, VarId, Write, combinations,
+    SUM_TOLERANCE, Type, VarId, Write, combinations,
 };
 
-/// How far probabilities may be from summing to 1.
-const TOLERANCE: f64 = 1e-5;
 /// Each set of a port's guards on clocks gets a command.
 const MOST_TIMED_GUARDS: usize = 8;
 
@@ -102,7 +100,7 @@ fn joined_commands(
 fn first_weight(listener: &Command) -> Expr {
     let sum = Expr::op(Op::Add, listener.branches.iter().map(|branch| branch.weight.clone()).collect());
     let is = |comparison, bound: f64| Expr::compare(sum.clone(), comparison, Expr::real(bound));
-    let fits = Expr::all([is(Comparison::AtLeast, 1.0 - TOLERANCE), is(Comparison::AtMost, 1.0 + TOLERANCE)]);
+    let fits = Expr::all([is(Comparison::AtLeast, 1.0 - SUM_TOLERANCE), is(Comparison::AtMost, 1.0 + SUM_TOLERANCE)]);
     let fault = Expr::fail(Type::Real, "the probabilities of this listener do not sum to 1".into());
     Expr::ite(fits, listener.branches[0].weight.clone(), fault)
 }

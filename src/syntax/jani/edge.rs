@@ -14,7 +14,7 @@ use super::reader::{Context, Placeholder, Reader, Symbol};
 use super::value::{Value, constant_item};
 use crate::base::error::Result;
 use crate::model::builder::Site;
-use crate::model::{Array, Comparison, Expr, ModelType, Node, Op, Type, VarId, Violation};
+use crate::model::{Array, Comparison, Expr, ModelType, Node, Op, SUM_TOLERANCE, Type, VarId, Violation};
 
 /// The left side of an assignment.
 struct Reference<'a> {
@@ -25,9 +25,6 @@ struct Reference<'a> {
     declared: Declared<'a>,
     is_transient: bool,
 }
-
-/// How far from 1 the probabilities of an edge may sum.
-const TOLERANCE: f64 = 1e-5;
 
 #[derive(Clone)]
 pub struct Edge<'a> {
@@ -172,7 +169,8 @@ impl<'a> Reader<'a> {
             self.builder.combine(json, Op::Add, destinations.iter().map(|d| d.probability.clone()).collect())?;
         let is = |comparison, bound: f64| Expr::compare(total.clone(), comparison, Expr::real(bound));
         let is_off =
-            Expr::all([is(Comparison::AtLeast, 1.0 - TOLERANCE), is(Comparison::AtMost, 1.0 + TOLERANCE)]).not();
+            Expr::all([is(Comparison::AtLeast, 1.0 - SUM_TOLERANCE), is(Comparison::AtMost, 1.0 + SUM_TOLERANCE)])
+                .not();
         let is_idle = Expr::compare(rate.clone(), Comparison::Equal, Expr::real(0.0));
         for (index, destination) in destinations.iter_mut().enumerate() {
             let mut weight = rate.times(&destination.probability);
@@ -322,5 +320,5 @@ fn is_sum(whole: &Expr, parts: &[Expr]) -> bool {
     parts.iter().for_each(|part| count(part, 1, &mut terms));
     let constants = terms.iter().filter_map(|(term, &times)| Some(term.as_real()?.value * times as f64));
     let (rest, scale) = constants.fold((0.0, 0.0), |(sum, scale), x: f64| (sum + x, scale + x.abs()));
-    rest.abs() <= TOLERANCE * scale && terms.iter().all(|(term, &times)| times == 0 || term.is_constant())
+    rest.abs() <= SUM_TOLERANCE * scale && terms.iter().all(|(term, &times)| times == 0 || term.is_constant())
 }

@@ -1,9 +1,9 @@
 //! Random networks with timers, listeners, arrays, queues, functions and flows hold native code to the interpreter,
 //! and the stepper to a simulator that goes tick by tick and keeps nothing but its timers.
 
-use super::random::trace;
-use super::{Fixture, Network, run_to};
-use crate::kernel::{Limit, Origin, Setup, Stop, Watch};
+use super::random::compare_with_interpreter;
+use super::{Fixture, run_to};
+use crate::kernel::{Limit, Origin, Setup, Stop};
 use crate::model::{Branch, CommandId, Model, ObservationId, PortId, SyncId};
 use crate::semantics::race::Timed;
 use crate::semantics::reference::Interpreter;
@@ -94,17 +94,8 @@ fn a_path_does_not_depend_on_native_code_the_watch_or_horizons() {
     let mut steps = 0;
     for seed in 0..24 {
         let (fixture, grid, text) = case(seed, seed % 3 > 0);
-        let (watch, setup) =
-            (Watch::default(), Setup { paired: seed % 4 == 0, ..fixture.setup(Adversary::Uniform, grid) });
-        let (native, interpreted) =
-            (Network::new(&setup).unwrap(), Network::new(&Setup { interpret: true, watch: &watch, ..setup }).unwrap());
-        assert_eq!(native.warning, None);
-        let mut reused = native.stepper();
-        for path in 0..12 {
-            let expected = trace(&mut *interpreted.stepper(), path, f64::INFINITY);
-            assert_eq!(trace(&mut *reused, path, 0.75 * grid.ticks_per_unit() as f64), expected, "{text}");
-            steps += expected.0.len();
-        }
+        let setup = Setup { paired: seed % 4 == 0, ..fixture.setup(Adversary::Uniform, grid) };
+        steps += compare_with_interpreter(setup, 12, &text);
     }
     assert!(steps > 10_000, "only {steps} steps were compared");
 }

@@ -93,7 +93,7 @@ fn case(seed: u64) -> (Fixture, Adversary, Grid, String) {
 type Trace = Vec<(f64, Vec<i64>)>;
 
 /// A path's trace, and how it ends. With a `stride` it also stops at horizons.
-pub fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Trace, Result<Stop, String>) {
+fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Trace, Result<Stop, String>) {
     let mut trace = Vec::new();
     let mut stop = stepper.restart(Stream::of_path(3, path)).map(|()| Stop::Steps);
     while matches!(stop, Ok(Stop::Steps | Stop::Horizon)) && trace.len() < 40 {
@@ -106,21 +106,26 @@ pub fn trace(stepper: &mut dyn Stepper, path: u64, stride: f64) -> (Trace, Resul
     (trace, stop.map_err(|error| error.to_string()))
 }
 
+/// Holds native code that stops at horizons to the interpreter that watches nothing. Returns the steps compared.
+pub fn compare_with_interpreter(setup: Setup, paths: u64, text: &str) -> usize {
+    let (native, watch) = (Network::new(&setup).unwrap(), Watch::default());
+    assert_eq!(native.warning, None);
+    let interpreted = Network::new(&Setup { interpret: true, watch: &watch, ..setup }).unwrap();
+    let (mut reused, mut steps) = (native.stepper(), 0);
+    for path in 0..paths {
+        let expected = trace(&mut *interpreted.stepper(), path, f64::INFINITY);
+        assert_eq!(trace(&mut *reused, path, 0.75 * setup.grid.ticks_per_unit() as f64), expected, "{text}");
+        steps += expected.0.len();
+    }
+    steps
+}
+
 #[test]
 fn a_path_does_not_depend_on_native_code_the_watch_or_horizons() {
     let mut steps = 0;
     for seed in 0..60 {
         let (fixture, adversary, grid, text) = case(seed);
-        let native = fixture.network(adversary, grid).unwrap();
-        assert_eq!(native.warning, None);
-        let (watch, setup) = (Watch::default(), fixture.setup(adversary, grid));
-        let interpreted = Network::new(&Setup { interpret: true, watch: &watch, ..setup }).unwrap();
-        let mut reused = native.stepper();
-        for path in 0..30 {
-            let expected = trace(&mut *interpreted.stepper(), path, f64::INFINITY);
-            assert_eq!(trace(&mut *reused, path, 0.75 * grid.ticks_per_unit() as f64), expected, "{text}");
-            steps += expected.0.len();
-        }
+        steps += compare_with_interpreter(fixture.setup(adversary, grid), 30, &text);
     }
     assert!(steps > 20_000, "only {steps} steps were compared");
 }
